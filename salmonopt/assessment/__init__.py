@@ -1,0 +1,1 @@
+"""Real rivers: stock-recruit fits, conservation limits and abundance."""

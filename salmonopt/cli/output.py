@@ -1,0 +1,68 @@
+"""The options that all commands share, and delivering a result according to them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from salmonopt.errors import InputError, SalmonoptError
+from salmonopt.report.plain import printable
+
+if TYPE_CHECKING:
+    from salmonopt.report.result import Result
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Out = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Write a .csv, .json, .xlsx, .html, .svg, .png or .pdf file. May be repeated.",
+    ),
+]
+Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
+
+
+def deliver(
+    compute: Callable[[], Result],
+    as_json: bool,
+    out: Sequence[Path] | None,
+    debug: bool,
+    reads: Sequence[Path] = (),
+) -> None:
+    """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
+    from salmonopt.report import files
+
+    try:
+        for path in out or ():
+            files.check_destination(path)
+            if path.exists() and any(read.exists() and path.samefile(read) for read in reads):
+                raise InputError(f"Cannot write {path}: it is an input. Choose another name.")
+        result = compute()
+        for warning in result.warnings:
+            tell(f"Warning: {warning}")
+        print(files.as_json(result.to_dict()) if as_json else result, flush=True)
+        for path in out or ():
+            result.save(path)
+            tell(f"Wrote {path}")
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if debug or "--debug" in sys.argv[1:2]:
+            raise
+        if isinstance(error, SalmonoptError):
+            tell(f"Error: {error}")
+            raise typer.Exit(error.exit_status) from None
+        tell(f"Unexpected {type(error).__name__}: {error}. Add --debug to see where.")
+        raise typer.Exit(4) from None
+    if result._content.exit_status and (as_json or not sys.stdout.isatty()):
+        tell(result.finding)
+    raise typer.Exit(result._content.exit_status)
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)

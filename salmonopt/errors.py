@@ -1,0 +1,34 @@
+"""The errors that users are meant to see, each with its exit status."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+EXIT_STATUS = {"optimal": 0, "extinct": 0, "infeasible": 3, "failed": 4}
+
+
+class SalmonoptError(Exception):
+    """A problem that is explained by its message, without a traceback."""
+
+    exit_status = 2
+
+
+class InputError(SalmonoptError, ValueError):
+    """A parameter, option, file or formulation that cannot be used."""
+
+
+class SolverError(SalmonoptError):
+    """A computation that could not be finished."""
+
+    exit_status = 4
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of an 'unknown name' message: the nearest name, or else the choices."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(name.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    if not choices:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."

@@ -1,0 +1,1 @@
+"""Reading what users give: formulations, case files, settings and tables."""

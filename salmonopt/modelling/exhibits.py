@@ -1,0 +1,103 @@
+"""Tables and charts as plain data. `salmonopt.report` draws them and keeps text as text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Table:
+    """Tidy rows. Cells are text, numbers, booleans, or None for a missing value."""
+
+    name: str
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    units: dict[str, str] = field(default_factory=dict)
+    note: str = ""
+    in_terminal: bool = True
+    in_files: bool = True
+
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+
+@dataclass
+class Line:
+    """Marks that share a `group` share a colour."""
+
+    x: Any
+    y: Any
+    label: str = ""
+    group: str = ""
+
+
+@dataclass
+class Points:
+    x: Any
+    y: Any
+    label: str = ""
+    group: str = ""
+
+
+@dataclass
+class Band:
+    x: Any
+    low: Any
+    high: Any
+    label: str = ""
+    group: str = ""
+
+
+@dataclass
+class Bars:
+    """Several Bars in one chart stand side by side, so they need the same categories."""
+
+    categories: Sequence[str]
+    heights: Any
+    label: str = ""
+
+
+@dataclass
+class Level:
+    """A reference line across the chart."""
+
+    value: float
+    label: str = ""
+    vertical: bool = False
+
+
+@dataclass
+class Contours:
+    """`z[row, column]` belongs to `y[row]` and `x[column]`."""
+
+    x: Any
+    y: Any
+    z: Any
+    label: str = ""
+
+
+@dataclass
+class Cells:
+    """A coloured grid, laid out as Contours; `y` may be names, and NaN is left blank.
+
+    With `categories`, `z` holds positions in that list.
+    """
+
+    x: Any
+    y: Any
+    z: Any
+    label: str = ""
+    categories: Sequence[str] = ()
+    limits: tuple[float, float] | None = None
+
+
+Mark = Line | Points | Band | Bars | Level | Contours | Cells
+
+
+@dataclass
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    marks: Sequence[Mark]
