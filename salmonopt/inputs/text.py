@@ -1,0 +1,109 @@
+"""Reading a text file in whichever encoding an editor or a spreadsheet saved it."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from salmonopt.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts like that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Excel's "CSV", "CSV (MS-DOS)" and "CSV (Macintosh)" are in western Europe.
+_WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")
+_OTHER_PAGES = ("cp1250", "cp1251", "cp1253", "cp1257", "cp932")
+_NORDIC = frozenset("æøåäöÆØÅÄÖ")
+_WESTERN = _NORDIC | frozenset("áàâãçéèêëíîïñóôõúùûüýðþßšžÁÉÍÓÚÜÞŠŽ\xa0°²³µ±×·£€–—‘’“”«»…")
+_CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\v\x1a")
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The text of a file of at most `limit` bytes, with every line ending as a newline."""
+    return decode(read_bytes(path, limit), path)[0]
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder, not a file.")
+        if status.st_size <= limit:
+            with path.open("rb") as file:
+                # A pipe or a device has no size to check beforehand.
+                data = file.read() if stat.S_ISREG(status.st_mode) else file.read(limit + 1)
+            if len(data) <= limit:
+                return data
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    size = f"{limit / 1e6:.3g} MB" if limit >= 1e6 else f"{limit:,} bytes"
+    raise InputError(f"{path} is too large: the limit is {size}.")
+
+
+def decode(data: bytes, path: Path) -> tuple[str, str | None]:
+    """The text, and the name of its code page if that had to be guessed."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or _unmarked_utf16(data) or "utf-8"
+    guess = None
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or b"\0" in data:
+            raise InputError(
+                f"{path} is not a text file, or is damaged at byte {error.start:,}."
+            ) from None
+        text, guess = _legacy(data.removeprefix(codecs.BOM_UTF8))
+    if "\0" in text or sum(map(_CONTROLS.__contains__, text[:2000])) > 40:
+        raise InputError(f"{path} is not a text file.")
+    # Joined files carry marks in the middle, and DOS programs end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:4000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) <= max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    """Line by line, so that lines pasted into a UTF-8 file do not spoil the others."""
+    lines = data.splitlines(keepends=True)
+    foreign = {line for line in lines if not _is_utf8(line)}
+    page = _code_page(b"".join(line for line in lines if line in foreign)[:100_000])
+    decoded = (line.decode(page if line in foreign else "utf-8", "replace") for line in lines)
+    return "".join(decoded), page
+
+
+def _is_utf8(line: bytes) -> bool:
+    try:
+        line.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(sample: bytes) -> str:
+    # A statistical detector has too little to go on in a table with a handful of names.
+    unusual = bytes(byte for byte in sample if byte > 127)
+
+    def familiar(page: str) -> tuple[int, int]:
+        letters = unusual.decode(page, "replace")
+        return sum(map(_WESTERN.__contains__, letters)), sum(map(_NORDIC.__contains__, letters))
+
+    best = max(_WESTERN_PAGES, key=lambda page: sum(familiar(page)))
+    known, nordic = familiar(best)
+    if known == len(unusual) and best == "cp1252" or nordic > len(unusual) / 2:
+        return best
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(sample, cp_isolation=[*_WESTERN_PAGES, *_OTHER_PAGES]).best()
+    return match.encoding if match else "cp1252"
