@@ -1,0 +1,71 @@
+"""Ranges of uncertain inputs, and the random draws from them."""
+
+import math
+import zlib
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from salmonopt.errors import InputError
+
+MAX_DRAWS = 1_000_000
+FEWEST_RELIABLE_DRAWS = 1_000
+_REMEMBERED_VALUES = 300_000
+
+
+class Triangle(NamedTuple):
+    low: float
+    mode: float
+    high: float
+
+    def times(self, factor: float) -> "Triangle":
+        return Triangle(self.low * factor, self.mode * factor, self.high * factor)
+
+
+class Sampler:
+    """Latin hypercube draws: one stream for each named input, fixed by the seed alone.
+
+    Every river and year reuses the streams, so none depends on what else is in the run,
+    and differences between them are not sampling noise.
+    """
+
+    def __init__(self, draws: int, seed: int) -> None:
+        if not isinstance(draws, int | np.integer) or not 1 <= draws <= MAX_DRAWS:
+            raise InputError(f"draws must be a whole number from 1 to {MAX_DRAWS:,}, not {draws}.")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"seed must be a whole number of 0 or more, not {seed}.")
+        self.draws, self.seed = int(draws), int(seed)
+        self._roots: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        # Most ranges repeat from year to year. Callers must not change the arrays they get.
+        self.triangular = lru_cache(_REMEMBERED_VALUES // self.draws)(self._triangular)
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.draws >= FEWEST_RELIABLE_DRAWS:
+            return []
+        return [f"{self.draws} draws give rough results. Use {FEWEST_RELIABLE_DRAWS:,} or more."]
+
+    def uniform(self, stream: str, low: float, high: float) -> np.ndarray:
+        return low + (high - low) * self._stream(stream)[0] ** 2
+
+    def _triangular(self, stream: str, triangle: Triangle) -> np.ndarray:
+        low, mode, high = triangle
+        width = high - low
+        if width == 0:
+            return np.full(self.draws, float(mode))
+        # The inverse distribution function, with each side's term constant beyond the mode.
+        from_low, from_high = self._stream(stream)
+        left, right = math.sqrt((mode - low) / width), math.sqrt((high - mode) / width)
+        rising = width * left * np.minimum(from_low, left)
+        return low + rising + width * right * np.maximum(right - from_high, 0.0)
+
+    def _stream(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The square roots of uniform draws u and of 1 - u."""
+        if name not in self._roots:
+            generator = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+            uniform = (
+                generator.permutation(self.draws) + generator.random(self.draws)
+            ) / self.draws
+            self._roots[name] = np.sqrt(uniform), np.sqrt(1 - uniform)
+        return self._roots[name]

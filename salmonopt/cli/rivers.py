@@ -1,0 +1,76 @@
+"""The commands `assess` and `abundance`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from salmonopt.cli.output import Debug, Json, Out, deliver
+
+if TYPE_CHECKING:
+    from salmonopt.report.result import Result
+
+Draws = Annotated[int, typer.Option(metavar="N", help="Monte Carlo draws for each year.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Decimal = Annotated[
+    str | None,
+    typer.Option(metavar="point|comma", help="The decimal mark, where the file leaves it open."),
+]
+SheetName = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+]
+
+
+def assess(
+    path: Annotated[
+        Path,
+        typer.Argument(help="A table of rivers, or the folder with elveliste.csv and vassdrag/."),
+    ],
+    draws: Draws = 5000,
+    seed: Seed = 0,
+    before: Annotated[
+        str | None, typer.Option(metavar="YEARS", help="A period to compare, such as 2005-2008.")
+    ] = None,
+    after: Annotated[
+        str | None, typer.Option(metavar="YEARS", help="The later period to compare it with.")
+    ] = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """Attainment of conservation limits, and catch advice."""
+
+    def compute() -> Result:
+        from salmonopt.api import rivers
+
+        return rivers.assess(
+            path, draws=draws, seed=seed, before=before, after=after, decimal=decimal, sheet=sheet
+        )
+
+    from salmonopt.assessment.committee import files_read
+
+    deliver(compute, as_json, out, debug, reads=files_read(path) if out else ())
+
+
+def abundance(
+    file: Annotated[Path, typer.Argument(help="A table of river and sea catches.")],
+    draws: Draws = 5000,
+    seed: Seed = 0,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """Pre-fishery abundance by run reconstruction."""
+
+    def compute() -> Result:
+        from salmonopt.api import rivers
+
+        return rivers.abundance(file, draws=draws, seed=seed, decimal=decimal, sheet=sheet)
+
+    deliver(compute, as_json, out, debug, reads=[file])
