@@ -1,7 +1,9 @@
 """The errors that users are meant to see, each with its exit status."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 EXIT_STATUS = {"optimal": 0, "extinct": 0, "infeasible": 3, "failed": 4}
 
@@ -32,3 +34,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+
+
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        allowed = f"from {least:,} to {most:,}" if most < math.inf else f"of at least {least:,}"
+        raise InputError(f"{name} was given {value!r}; it must be a whole number {allowed}.")

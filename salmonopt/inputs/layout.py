@@ -30,8 +30,8 @@ class Grid:
 
 @lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
-    """Names match whatever their case, and whether words are joined by space, _ or -."""
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+    """Names match whatever their case, spaces, underscores and hyphens."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def within_limits(rows: Iterable[Row], source: str) -> list[Row]:

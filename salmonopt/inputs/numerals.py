@@ -9,6 +9,8 @@ POINT, COMMA = ".", ","
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "<na>", "#n/a", "#i/t", "nan", "null", "\\n", ":", ".", "..", "..."]
 )
+# Numbers that read only one way: 1.234 is not among them, but 0.234 and 1.23 are.
+PLAIN = re.compile(r"nan|-?(?![1-9]\d{0,2}\.\d{3}$)\d{1,15}(?:\.\d+)?", re.A)
 _TIDY = str.maketrans({"\u2212": "-", "–": "-", "’": "'", **dict.fromkeys("\xa0\u202f\u2009", " ")})
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from salmonopt.errors import InputError, suggest
 from salmonopt.inputs.delimited import read_delimited
 from salmonopt.inputs.layout import Cell, Grid, Row, name_key, split
-from salmonopt.inputs.numerals import COMMA, MISSING, POINT, marks_shown, readings
+from salmonopt.inputs.numerals import COMMA, MISSING, PLAIN, POINT, marks_shown, readings
 from salmonopt.inputs.text import read_bytes
 from salmonopt.inputs.workbooks import Percentage, read_workbook
 
@@ -95,6 +95,8 @@ class Sheet:
         A cell that shows 45% gives 0.45, or 45 if the column is `in_percent`.
         """
         cells = self._column(name)
+        if (plain := self._plain_numbers(cells)) is not None:
+            return plain
         typed: dict[str, float] = {}
         values = []
         mark: str | None = None
@@ -110,6 +112,13 @@ class Sheet:
                 typed[cell] = value / 100 if cell.endswith("%") and not in_percent else value
             values.append(typed[cell])
         return np.array(values, dtype=float)
+
+    def _plain_numbers(self, cells: tuple[Cell, ...]) -> np.ndarray | None:
+        """The usual column, in which no cell needs any thought, in one pass."""
+        if self._separator is None or self._decimal == COMMA:
+            return None
+        texts = ["nan" if cell in ("", "NA") else str(cell) for cell in cells]
+        return np.array(list(map(float, texts))) if all(map(PLAIN.fullmatch, texts)) else None
 
     def _column(self, name: str) -> tuple[Cell, ...]:
         positions = self._positions.get(name_key(name))
@@ -178,5 +187,5 @@ class Sheet:
 
 def _text(cell: Cell) -> str:
     if isinstance(cell, str):
-        return unicodedata.normalize("NFC", cell)
+        return unicodedata.normalize("NFC", cell).replace("\xa0", " ").replace("\u202f", " ")
     return repr(float(cell)).removesuffix(".0")

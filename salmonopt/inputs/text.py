@@ -1,6 +1,7 @@
 """Reading a text file in whichever encoding an editor or a spreadsheet saved it."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")
 _OTHER_PAGES = ("cp1250", "cp1251", "cp1253", "cp1257", "cp932")
 _NORDIC = frozenset("æøåäöÆØÅÄÖ")
 _WESTERN = _NORDIC | frozenset("áàâãçéèêëíîïñóôõúùûüýðþßšžÁÉÍÓÚÜÞŠŽ\xa0°²³µ±×·£€–—‘’“”«»…")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\v\x1a")
 
 
@@ -75,20 +77,20 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _legacy(data: bytes) -> tuple[str, str]:
-    """Line by line, so that lines pasted into a UTF-8 file do not spoil the others."""
-    lines = data.splitlines(keepends=True)
-    foreign = {line for line in lines if not _is_utf8(line)}
-    page = _code_page(b"".join(line for line in lines if line in foreign)[:100_000])
-    decoded = (line.decode(page if line in foreign else "utf-8", "replace") for line in lines)
-    return "".join(decoded), page
+    """A file in one code page, or UTF-8 into which text in a code page was pasted."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = "".join(_NOT_UTF8.findall(text)).encode("utf-8", "surrogateescape")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - len(stray)
+    # Western code pages all but never form valid UTF-8 by chance; other scripts often do.
+    if valid == 0 or (valid < len(stray) and re.search(rb"[\x80-\xff]{5}", data)):
+        lines = data.splitlines(keepends=True)
+        page = _code_page(b"".join(line for line in lines if not line.isascii())[:100_000])
+        return data.decode(page, "replace"), page
+    return _NOT_UTF8.sub(_as_western, text), "UTF-8 mixed with cp1252"
 
 
-def _is_utf8(line: bytes) -> bool:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+def _as_western(run: re.Match[str]) -> str:
+    return run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _code_page(sample: bytes) -> str:

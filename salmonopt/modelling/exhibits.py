@@ -101,3 +101,16 @@ class Chart:
     x_label: str
     y_label: str
     marks: Sequence[Mark]
+
+
+class ArrayRows(Sequence[Any]):
+    """A table's rows held as a two-dimensional array, which is far smaller than lists."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self.array[place].tolist()

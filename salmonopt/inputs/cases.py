@@ -1,0 +1,231 @@
+"""A case: a formulation with values for its parameters."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pydantic import BaseModel
+
+from salmonopt.errors import InputError, suggest
+from salmonopt.inputs import locations
+from salmonopt.inputs.formulations import Formulation, load_formulation
+from salmonopt.inputs.member_tables import names_a_table, table_settings
+from salmonopt.inputs.settings import Setting, field_of, flattened, leaves, resolve
+from salmonopt.inputs.text import read_text
+from salmonopt.modelling.names import dotted_name, mutable_params
+from salmonopt.modelling.parameters import about
+
+FORMAT = 1
+LARGEST_CASE_FILE = 5_000_000
+KEYS = ("format", "formulation", "parameters", "distributions")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`direct` holds values for mutable Params that the Parameters class does not declare."""
+
+    name: str
+    formulation: Formulation
+    settings: tuple[Setting, ...] = ()
+    distributions: dict[str, Any] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def parameters(self) -> BaseModel:
+        owner = self.formulation.parameter_class
+        return resolve(owner, [s for s in self.settings if field_of(s[0]) in owner.model_fields])
+
+    @cached_property
+    def undeclared(self) -> dict[str, float]:
+        """The mutable Params of the built models that no declared parameter stands for."""
+        branches = list(self.formulation.branches(self.parameters).values())
+        return {
+            name: float(pyo.value(param))
+            for branch in branches[:8]
+            for param in mutable_params(branch.build())
+            if field_of(name := dotted_name(param)) not in type(self.parameters).model_fields
+        }
+
+    @cached_property
+    def direct(self) -> dict[str, float]:
+        values = {}
+        for name, value in self.settings:
+            if field_of(name) not in self.formulation.parameter_class.model_fields:
+                targets = self.targets(name)
+                items = value.strip("[]").split(",") if isinstance(value, str) else value
+                items = items if isinstance(items, list) else [items]
+                if len(items) not in (1, len(targets)):
+                    raise InputError(
+                        f"{name} was given {value!r}; give one number, or {len(targets)}."
+                    )
+                values |= {t: _number(name, items[k % len(items)]) for k, t in enumerate(targets)}
+        return values
+
+    def targets(self, name: str) -> list[str]:
+        """The single values that a name stands for."""
+        declared = field_of(name) in self.formulation.parameter_class.model_fields
+        known = leaves(self.parameters) if declared else self.undeclared
+        found = [name] if name in known else [leaf for leaf in known if leaf.startswith(f"{name}.")]
+        if not found and not (
+            declared and field_of(name) in known and known[field_of(name)] is None
+        ):
+            choices = [
+                *type(self.parameters).model_fields,
+                *leaves(self.parameters),
+                *self.undeclared,
+            ]
+            raise InputError(f"Unknown parameter '{name}'. {suggest(name, dict.fromkeys(choices))}")
+        return found or [name]
+
+    def changed(self, settings: Iterable[Setting], folder: Path = Path()) -> "Case":
+        """With more settings, checked. A table named among them is looked for in `folder`."""
+        case = self._extended(settings, folder)
+        case.parameters, case.direct  # noqa: B018
+        return case
+
+    def _extended(self, settings: Iterable[Setting], folder: Path) -> "Case":
+        tables: list[Setting] = []
+        others: list[Setting] = []
+        files, notes = list(self.files), list(self.notes)
+        for name, value in settings:
+            if names_a_table(self.formulation, name, value):
+                files.append(folder / value)
+                read, remarks = table_settings(self.formulation, name, files[-1])
+                tables += read
+                notes += remarks
+            else:
+                others.append((name, value))
+        settings = (*self.settings, *tables, *others)
+        return replace(self, settings=settings, files=tuple(files), notes=tuple(notes))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Remarks on the input, such as baselines that were meant for other members."""
+        owner, given = type(self.parameters), {field_of(name) for name, _ in self.settings}
+        inherited = [
+            name
+            for name, declared in owner.model_fields.items()
+            if name not in given
+            and (per := about(owner, name).per)
+            and list(getattr(self.parameters, per)) != list(owner.model_fields[per].default)
+            and isinstance(declared.default, list)
+            and len(set(declared.default)) > 1
+            and getattr(self.parameters, name) is not None
+        ]
+        kept = "; ".join(f"{name} = {getattr(self.parameters, name)}" for name in inherited)
+        return [
+            *self.notes,
+            *(
+                [f"The names are new, but these keep the baseline's values: {kept}."]
+                if kept
+                else []
+            ),
+        ]
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return {
+            "case": self.name,
+            "formulation": self.formulation.name,
+            "formulation_sha256": self.formulation.digest,
+            **leaves(self.parameters),
+            **self.direct,
+        }
+
+
+def bundled_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(locations.CASES.glob("*.toml"))}
+
+
+def load_case(
+    case: str | PathLike[str], settings: Mapping[str, Any] | Iterable[Setting] = ()
+) -> Case:
+    """From a bundled name, a TOML file or a formulation's .py file."""
+    extra = list(flattened(settings) if isinstance(settings, Mapping) else settings)
+    bundled = bundled_cases()
+    path = bundled.get(str(case), Path(case))
+    if path.suffix.lower() == ".py":
+        return Case(path.stem, load_formulation(path), files=(path,)).changed(extra)
+    if not path.is_file() and path.suffix.lower() != ".toml":
+        nearby = [item.name for item in Path().glob("*.toml")]
+        raise InputError(
+            f"'{case}' is not a bundled case or a file. {suggest(str(case), [*bundled, *nearby])}"
+        )
+    text = read_text(path, LARGEST_CASE_FILE)
+    try:
+        stored = _from_toml(path, text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+    try:
+        return stored.changed(extra)
+    except InputError as error:
+        # Blame the file only if it is at fault without the settings laid over it.
+        try:
+            stored.changed([])
+        except InputError as own:
+            if str(own) == str(error):
+                raise InputError(f"{path}: {error}") from error.__cause__
+        raise
+
+
+def _from_toml(path: Path, text: str) -> Case:
+    try:
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(_not_toml(text, error)) from None
+    for key in document.keys() - KEYS:
+        raise InputError(
+            f"Unknown key '{key}'. Parameters go under [parameters]. {suggest(key, KEYS)}"
+        )
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format is {document['format']!r}; this release reads format {FORMAT}.")
+    names = {item.stem: item for item in sorted(locations.FORMULATIONS.glob("*.py"))}
+    name = document.get("formulation")
+    if not isinstance(name, str):
+        raise InputError(
+            f'it needs formulation = "NAME": one of {", ".join(names)}, or a .py file.'
+        )
+    if not name.lower().endswith(".py") and name not in names:
+        raise InputError(f"Unknown formulation '{name}'. {suggest(name, names)}")
+    for key in ("parameters", "distributions"):
+        if not isinstance(document.get(key, {}), dict):
+            raise InputError(f"{key} must be a section, written [{key}].")
+    source = names.get(name, path.parent / name)
+    case = Case(
+        path.stem, load_formulation(source), (), document.get("distributions", {}), (path, source)
+    )
+    return case._extended(flattened(document.get("parameters", {})), path.parent)
+
+
+def _not_toml(text: str, error: Exception) -> str:
+    line = re.search(r"at line (\d+)", str(error))
+    quoted = text.split("\n")[int(line[1]) - 1].strip() if line else ""
+    hint = ""
+    if re.search(r"=\s*-?\d+,\d+\s*$", quoted):
+        hint = "\nWrite decimals with a point, and lists in [brackets]."
+    elif re.search("[“”‘’]", quoted):
+        hint = '\nUse straight quotes (").'
+    elif "\\" in quoted:
+        hint = "\nWrite paths with / or in 'single quotes'."
+    return f"not valid TOML: {error}" + (f"\n    {quoted}" if quoted else "") + hint
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} was given {value!r}; it must be a number.")
+    return number

@@ -1,0 +1,64 @@
+"""Describing a harvest path: its rates, stock and shadow prices by year."""
+
+import numpy as np
+
+from salmonopt.modelling.exhibits import Chart, Line, Table
+from salmonopt.modelling.solution import Explanation, Solution
+
+
+def explain(solution: Solution) -> Explanation:
+    p = solution.parameters
+    years = list(range(p.years))
+    stock = {name: solution.each(name, years) for name in ("pre_adults", "spawners")}
+    rates = {
+        i: [solution.values[f"fishing_mortality.{t}.{i}"] for t in years] for i in p.age_classes
+    }
+    prices = {
+        name: [solution.shadow_prices[f"{name}.{t}"] for t in years]
+        for name in ("spawning", "recruitment")
+    }
+    columns = {
+        "year": years,
+        **{f"fishing_mortality.{i}": path for i, path in rates.items()},
+        **stock,
+        "harvest_value": solution.each("harvest_value", years),
+        **{f"shadow_price.{name}": path for name, path in prices.items()},
+    }
+    units = {"pre_adults": "fish", "spawners": "weighted fish", "harvest_value": "thousand NOK"}
+    units |= {f"shadow_price.{name}": "current value" for name in prices}
+    rows = list(zip(*columns.values(), strict=True))
+    glimpse = sorted({*years[:12], *years[:: max(len(years) // 8, 1)], years[-1]})
+    brief = [
+        name.removeprefix("fishing_mortality.").removeprefix("shadow_price.") for name in columns
+    ]
+    brief_units = {
+        short: units.get(name, "share caught" if name != "year" else "")
+        for short, name in zip(brief, columns, strict=True)
+    }
+    note = "Shadow prices are in current value: welfare in that year per fish in that year."
+    tables = [
+        Table("path", "The path by year", list(columns), rows, units, note, in_terminal=False),
+        Table(
+            "glimpse",
+            "Selected years; the last two columns are shadow prices",
+            brief,
+            [rows[t] for t in glimpse],
+            brief_units,
+            f"{note} --out writes every year.",
+            in_files=False,
+        ),
+    ]
+    last = ", ".join(f"{path[-1]:.1%} of {i}" for i, path in rates.items())
+    sentence = (
+        f"Pre-adults go from {stock['pre_adults'][0]:,.5g} in year 0 to "
+        f"{stock['pre_adults'][-1]:,.5g} in year {years[-1]}, when the fishery takes {last}."
+    )
+    charts = [
+        Chart(title, "Year", axis, [Line(np.array(years), y, name) for name, y in lines.items()])
+        for title, axis, lines in (
+            ("The stock through time", "Fish (spawners weighted by fecundity)", stock),
+            ("Fishing mortality through time", "Fishing mortality (share)", rates),
+            ("Shadow prices through time", "Current value (welfare per fish)", prices),
+        )
+    ]
+    return Explanation([sentence], {}, tables, charts)

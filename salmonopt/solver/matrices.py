@@ -1,0 +1,179 @@
+"""The scaled Kuhn-Tucker matrices: dense and batched when small, sparse when large."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from salmonopt.solver.measures import Measures
+
+LARGEST_DENSE = 150
+LIGHTEST_SCALE = 1e-10
+# These keep a step finite where the optimum, or its multipliers, are not unique.
+PRIMAL_DAMPING, DUAL_DAMPING = 1e-11, 1e-14
+
+
+class Matrices:
+    """The Hessian and Jacobian on the given free variables and active rows, scaled to order one."""
+
+    def __init__(
+        self, measures: Measures, free: np.ndarray, active: np.ndarray, weighted: bool = True
+    ) -> None:
+        self.program = program = measures.program
+        self.free = free
+        weight = measures.weight + LIGHTEST_SCALE * measures.reference
+        self.scale = np.where(
+            free, measures.size / np.sqrt(weight) if weighted else measures.size, 0
+        )
+        rows, columns = program.jacobian_pattern
+        jacobian = np.where(free[:, columns], measures.jacobian * self.scale[:, columns], 0)
+        norm = np.zeros(active.shape)
+        np.maximum.at(norm.T, rows, np.abs(jacobian).T)
+        self.active = active & (norm > 0)
+        self.row_scale = np.where(self.active, 1 / norm, 0)
+        self.jacobian = np.where(self.active[:, rows], jacobian * self.row_scale[:, rows], 0)
+        rows, columns = program.hessian_pattern
+        self.hessian = measures.hessian * self.scale[:, rows] * self.scale[:, columns]
+        self.dense = program.n + program.m <= LARGEST_DENSE
+
+    def newton_step(self, slope: np.ndarray, gap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        n, m = self.program.n, self.program.m
+        (rows, columns), (left, right) = self.program.jacobian_pattern, self.program.hessian_pattern
+        pattern = np.r_[left, n + rows, columns], np.r_[right, columns, n + rows]
+        entries = np.concatenate([self.hessian, self.jacobian, self.jacobian], axis=1)
+        diagonal = np.concatenate(
+            [np.where(self.free, PRIMAL_DAMPING, 1), np.where(self.active, -DUAL_DAMPING, 1)],
+            axis=1,
+        )
+        target = -np.concatenate(
+            [np.where(self.free, slope * self.scale, 0), gap * self.row_scale], axis=1
+        )
+        if self.dense:
+            step = _solve_dense(
+                _plus_diagonal(_dense(pattern, entries, n + m, n + m), diagonal), target
+            )
+        else:
+            step = np.array(
+                [
+                    _solve_sparse(_sparse(pattern, row, n + m, n + m) + sparse.diags(extra), side)
+                    for row, extra, side in zip(entries, diagonal, target, strict=True)
+                ]
+            )
+        return step[:, :n] * self.scale, step[:, n:] * self.row_scale
+
+    def curves_upward(self, margin: float, penalty: float) -> np.ndarray:
+        """Whether H + penalty·AᵀA exceeds `margin`, which proves it of the reduced Hessian."""
+        shift = np.where(self.free, -margin, 1)
+        if self.dense:
+            hessian, jacobian = self.dense_pair(slice(None))
+            penalised = hessian + penalty * (jacobian.transpose(0, 2, 1) @ jacobian)
+            return _definite_dense(_plus_diagonal(penalised, shift))
+        pairs = map(self._sparse_pair, range(len(shift)))
+        return np.array(
+            [
+                _definite_sparse(hessian + penalty * (jacobian.T @ jacobian) + sparse.diags(extra))
+                for (hessian, jacobian), extra in zip(pairs, shift, strict=True)
+            ],
+            bool,
+        )
+
+    def independent_rows(self, margin: float) -> np.ndarray:
+        shift = np.where(self.active, -margin, 1)
+        if self.dense:
+            jacobian = self.dense_pair(slice(None))[1]
+            return _definite_dense(_plus_diagonal(jacobian @ jacobian.transpose(0, 2, 1), shift))
+        jacobians = (self._sparse_pair(point)[1] for point in range(len(shift)))
+        return np.array(
+            [
+                _definite_sparse(a @ a.T + sparse.diags(extra))
+                for a, extra in zip(jacobians, shift, strict=True)
+            ],
+            bool,
+        )
+
+    def least_curvature(self, point: int) -> float:
+        """The smallest eigenvalue of the reduced Hessian itself."""
+        hessian, jacobian = (matrix[0] for matrix in self.dense_pair(slice(point, point + 1)))
+        free = self.free[point]
+        hessian, jacobian = hessian[free][:, free], jacobian[self.active[point]][:, free]
+        _, strengths, directions = np.linalg.svd(jacobian)
+        along = directions[int((strengths > 1e-11).sum()) :]
+        return float(np.linalg.eigvalsh(along @ hessian @ along.T).min(initial=np.inf))
+
+    def dense_pair(self, points: slice) -> tuple[np.ndarray, np.ndarray]:
+        program = self.program
+        return (
+            _dense(program.hessian_pattern, self.hessian[points], program.n, program.n),
+            _dense(program.jacobian_pattern, self.jacobian[points], program.m, program.n),
+        )
+
+    def _sparse_pair(self, point: int) -> tuple[Any, Any]:
+        program = self.program
+        return (
+            _sparse(program.hessian_pattern, self.hessian[point], program.n, program.n),
+            _sparse(program.jacobian_pattern, self.jacobian[point], program.m, program.n),
+        )
+
+
+def _dense(
+    pattern: tuple[np.ndarray, np.ndarray], entries: np.ndarray, height: int, width: int
+) -> np.ndarray:
+    matrices = np.zeros((len(entries), height, width))
+    matrices[:, pattern[0], pattern[1]] = entries
+    return matrices
+
+
+def _sparse(
+    pattern: tuple[np.ndarray, np.ndarray], entries: np.ndarray, height: int, width: int
+) -> Any:
+    return sparse.csc_matrix((entries, pattern), shape=(height, width))
+
+
+def _plus_diagonal(matrices: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    np.einsum("kii->ki", matrices)[...] += diagonal
+    return matrices
+
+
+def _solve_dense(matrices: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.solve(matrices, targets[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(targets.shape, np.nan)
+        half = len(matrices) // 2  # one singular matrix must not sink the batch
+        return np.vstack(
+            [
+                _solve_dense(matrices[:half], targets[:half]),
+                _solve_dense(matrices[half:], targets[half:]),
+            ]
+        )
+
+
+def _solve_sparse(matrix: Any, target: np.ndarray) -> np.ndarray:
+    try:
+        return splu(matrix.tocsc()).solve(target)
+    except RuntimeError:
+        return np.full(target.shape, np.nan)
+
+
+def _definite_dense(matrices: np.ndarray) -> np.ndarray:
+    """Cholesky's pivots, by hand because NumPy's raises at the first failure in a batch."""
+    work = np.ascontiguousarray(matrices.transpose(1, 2, 0))
+    definite = np.ones(len(matrices), bool)
+    for k in range(len(work)):
+        definite &= work[k, k] > 0
+        work[k + 1 :, k + 1 :] -= work[k + 1 :, k, None] * (work[k, k + 1 :] / work[k, k])
+    return definite
+
+
+def _definite_sparse(matrix: Any) -> bool:
+    if not matrix.shape[0]:
+        return True
+    try:
+        factors = splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())

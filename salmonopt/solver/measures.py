@@ -1,0 +1,99 @@
+"""How far points are from the Kuhn-Tucker conditions.
+
+Each residual is relative to the size of the terms that it sums, so one tolerance serves a river
+of ten fish and one of ten million, and year 900 of a discounted path as well as year 0.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from salmonopt.solver.program import Bounds, Points, Program
+
+TOLERANCE = 1e-9
+NEGLIGIBLE_WEIGHT = 1e-6  # with TOLERANCE, rounding error in the heaviest variable's terms
+TINY = 1e-300
+
+
+def worst(residuals: np.ndarray) -> np.ndarray:
+    return residuals.max(axis=1, initial=0.0)
+
+
+class Measures:
+    def __init__(self, program: Program, points: Points, bounds: Bounds) -> None:
+        self.program, self.points, self.bounds = program, points, bounds
+        floor = np.where(program.positive, TINY, np.minimum(points.typical, 1))
+        self.size = np.maximum(np.abs(points.x), floor)
+        found = program.conditions(
+            points.x, points.y, points.p, np.ones((len(points), 1)), self.size
+        )
+        f, self.g, self.slope, self.weight, row_size, self.jacobian, self.hessian = found
+        self.f = f[:, 0]
+        self.row_size = row_size + np.abs(self.g) + TINY
+        self.free = points.side == 0
+        self.active = points.row_side != 0
+        heaviest = worst(self.weight / bounds.discount)
+        self.heaviest = np.where(heaviest > 0, heaviest, 1)
+        self.reference = self.heaviest[:, None] * bounds.discount
+
+    @cached_property
+    def relative_slope(self) -> np.ndarray:
+        """Of the Lagrangian, by each variable: on a bound, that bound's multiplier."""
+        return self.slope * self.size / self._floored_weight
+
+    @cached_property
+    def _floored_weight(self) -> np.ndarray:
+        return self.weight + NEGLIGIBLE_WEIGHT * self.reference
+
+    @cached_property
+    def relative_y(self) -> np.ndarray:
+        """Each multiplier's largest share in the terms of any variable's condition."""
+        rows, columns = self.program.jacobian_pattern
+        shares = np.abs(self.jacobian) * (self.size / self._floored_weight)[:, columns]
+        largest = np.zeros(self.g.shape)
+        np.maximum.at(largest.T, rows, shares.T)
+        return self.points.y * largest
+
+    @cached_property
+    def gap(self) -> np.ndarray:
+        """From each active constraint to its bound."""
+        target = np.where(self.points.row_side < 0, self.bounds.row_lower, self.bounds.row_upper)
+        return np.where(self.active, self.g - target, 0)
+
+    @cached_property
+    def stationarity(self) -> np.ndarray:
+        return worst(np.where(self.free, np.abs(self.relative_slope), 0))
+
+    @cached_property
+    def complementarity(self) -> np.ndarray:
+        """Variables on bounds are there exactly, and inactive constraints have no multiplier."""
+        return worst(np.abs(self.gap) / self.row_size)
+
+    @cached_property
+    def row_violation(self) -> np.ndarray:
+        return (
+            np.maximum(self.bounds.row_lower - self.g, self.g - self.bounds.row_upper)
+            / self.row_size
+        )
+
+    @cached_property
+    def feasibility(self) -> np.ndarray:
+        x = self.points.x
+        outside = (
+            (x < self.bounds.lower) | (x > self.bounds.upper) | (self.program.positive & (x <= 0))
+        )
+        return np.where(
+            outside.any(axis=1) | ~np.isfinite(self.f), np.inf, worst(self.row_violation)
+        )
+
+    @cached_property
+    def wrong_sign(self) -> tuple[np.ndarray, np.ndarray]:
+        """For bounds and for inequalities: above zero where leaving one would be a gain."""
+        on_rows = np.where(self.program.equality, 0, -self.points.row_side * self.relative_y)
+        return np.where(self.free, 0, self.points.side * self.relative_slope), on_rows
+
+    @cached_property
+    def error(self) -> np.ndarray:
+        """What Newton's method drives to zero; infinite where the model is undefined."""
+        error = np.maximum(self.stationarity, self.complementarity)
+        return np.where(np.isfinite(error + self.f), error, np.inf)

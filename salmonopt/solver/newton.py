@@ -1,0 +1,117 @@
+"""Newton's method on the Kuhn-Tucker conditions of an active set."""
+
+import numpy as np
+
+from salmonopt.solver.checks import Checks, check
+from salmonopt.solver.ipopt import Stop
+from salmonopt.solver.matrices import Matrices
+from salmonopt.solver.measures import TOLERANCE, Measures
+from salmonopt.solver.program import Bounds, Points, Program
+
+EXACT = 1e-14
+ON_BOUND = 1e-14
+LARGEST_FALL = 0.9  # of a variable that must stay positive, in one step
+POLISH_STEPS, ACTIVE_SETS = 60, 12
+
+
+def converge(
+    program: Program, points: Points, bounds: Bounds, steps: int, stop_at_bounds: bool = False
+) -> None:
+    """Move all the points, in place, until rounding error is all that is left."""
+    points.x = np.where(
+        points.side < 0, bounds.lower, np.where(points.side > 0, bounds.upper, points.x)
+    )
+    points.y = np.where(points.row_side != 0, points.y, 0)
+    moving = np.arange(len(points))
+    previous = np.full(len(points), np.inf)
+    for _ in range(steps):
+        limits = Bounds(*(bound[moving] for bound in bounds))
+        measures = Measures(program, points.take(moving), limits)
+        error = measures.error
+        goes_on = (
+            np.isfinite(error) & (error > EXACT) & ((error > TOLERANCE) | (error < 0.7 * previous))
+        )
+        if not goes_on.any():
+            return
+        if not goes_on.all():
+            moving, limits = moving[goes_on], Bounds(*(bound[goes_on] for bound in limits))
+            measures = Measures(program, points.take(moving), limits)
+        previous = error[goes_on]
+        x = measures.points.x
+        dx, dy = Matrices(measures, measures.free, measures.active).newton_step(
+            measures.slope, measures.gap
+        )
+        room = np.where(program.positive & (dx < 0), -LARGEST_FALL * x / dx, np.inf)
+        length = room.min(axis=1, initial=1.0, keepdims=True)
+        if stop_at_bounds:
+            edge = np.where(dx < 0, limits.lower, limits.upper)
+            room = np.where(dx != 0, (edge - x) / dx, np.inf)
+            length = np.minimum(length, room.min(axis=1, keepdims=True))
+            blocked = room <= length
+            points.side[moving] = np.where(blocked, np.sign(dx), points.side[moving])
+            points.x[moving] = np.where(
+                blocked, edge, np.clip(x + length * dx, limits.lower, limits.upper)
+            )
+        else:
+            points.x[moving] = x + length * dx
+        points.y[moving] += length * dy
+
+
+def polish(
+    program: Program, p: np.ndarray, stop: Stop, typical: np.ndarray
+) -> tuple[Measures, Checks]:
+    """From near the optimum to exactly on it: find the active set, and solve its equations."""
+    bounds = program.bounds(p[None])
+    point = _with_likely_active_set(program, p, stop, bounds)
+    point.typical = typical[None]
+    return refine(program, point, POLISH_STEPS, ACTIVE_SETS)
+
+
+def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[Measures, Checks]:
+    """Converge in place, revising the active sets up to `rounds` times."""
+    bounds = program.bounds(points.p)
+    points.x = np.clip(points.x, bounds.lower, bounds.upper)
+    for revisions_left in range(rounds, -1, -1):
+        converge(program, points, bounds, steps, stop_at_bounds=True)
+        measures = Measures(program, points, bounds)
+        if not revisions_left or not _revise_active_set(measures):
+            break
+    return measures, check(measures)
+
+
+def _with_likely_active_set(program: Program, p: np.ndarray, stop: Stop, bounds: Bounds) -> Points:
+    """A bound is active if its multiplier outweighs the distance to it."""
+    point = Points(
+        stop.x[None].copy(),
+        stop.y[None].copy(),
+        np.zeros((1, program.n), np.int8),
+        np.zeros((1, program.m), np.int8),
+        p[None],
+        stop.scale[None],
+    )
+    measures = Measures(program, point, bounds)
+    size = np.maximum(measures.size, stop.scale)
+    lower = measures.relative_slope > (point.x - bounds.lower) / size
+    upper = -measures.relative_slope > (bounds.upper - point.x) / size
+    point.side[lower & ~program.positive] = -1
+    point.side[upper | (bounds.lower == bounds.upper)] = 1
+    point.row_side[-measures.relative_y > (measures.g - bounds.row_lower) / measures.row_size] = -1
+    point.row_side[measures.relative_y > (bounds.row_upper - measures.g) / measures.row_size] = 1
+    point.row_side[:, program.equality] = 1
+    return point
+
+
+def _revise_active_set(measures: Measures) -> bool:
+    point, bounds = measures.points, measures.bounds
+    on_bounds, on_rows = (wrong > TOLERANCE / 100 for wrong in measures.wrong_sign)
+    violated = ~measures.active & (measures.row_violation > EXACT)
+    near = ON_BOUND * measures.size
+    low = measures.free & (point.x - bounds.lower <= near) & ~measures.program.positive
+    high = measures.free & (bounds.upper - point.x <= near)
+    # Bounds that meet cannot be left: the multiplier belongs to the other one.
+    point.side = np.where(on_bounds, -point.side * (bounds.lower == bounds.upper), point.side)
+    point.side[low], point.side[high] = -1, 1
+    pinned = bounds.row_lower == bounds.row_upper
+    point.row_side = np.where(on_rows, -point.row_side * pinned, point.row_side)
+    point.row_side[violated] = np.where(measures.g < bounds.row_lower, -1, 1)[violated]
+    return any(change.any() for change in (on_bounds, on_rows, violated, low, high))

@@ -1,0 +1,166 @@
+"""A nonlinear programme in symbols, with its exact sparse derivatives."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import casadi as ca
+import numpy as np
+
+from salmonopt.solver.compiled import Compiled, column
+
+
+class Bounds(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    discount: np.ndarray
+
+
+@dataclass
+class Points:
+    """Candidate optima, one in each row. A side is −1 at the lower bound, 1 at the upper, else 0."""
+
+    x: np.ndarray
+    y: np.ndarray
+    side: np.ndarray
+    row_side: np.ndarray
+    p: np.ndarray
+    typical: np.ndarray  # the magnitude of each variable, for when it is at or near zero
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, rows: Any) -> Self:
+        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
+
+    def copy(self) -> Self:
+        return self.take(np.arange(len(self)))
+
+
+@dataclass(eq=False)
+class Program:
+    """Minimise Σ terms(x, p) with lower ≤ x ≤ upper and row_lower ≤ g(x, p) ≤ row_upper.
+
+    The Lagrangian is f + y·g. Bounds and discount factors are functions of p alone.
+    """
+
+    x: ca.SX
+    p: ca.SX
+    terms: ca.SX
+    g: ca.SX
+    lower: ca.SX
+    upper: ca.SX
+    row_lower: ca.SX
+    row_upper: ca.SX
+    discount: ca.SX  # of each variable's year
+    positive: np.ndarray  # variables for which zero is out of bounds
+    equality: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.n, self.m = self.x.numel(), self.g.numel()
+        self.f = ca.sum1(self.terms)
+        self.dated = not self.discount.is_one()
+
+    def bounds(self, p: np.ndarray) -> Bounds:
+        return Bounds(*self._bounds(p))
+
+    @cached_property
+    def _bounds(self) -> Compiled:
+        return Compiled([self.p], [getattr(self, name) for name in Bounds._fields])
+
+    @cached_property
+    def _jacobian(self) -> ca.SX:
+        return ca.jacobian(self.g, self.x)
+
+    @cached_property
+    def _gradient(self) -> ca.SX:
+        return ca.gradient(self.f, self.x)
+
+    @cached_property
+    def _second_order(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        y, factor = ca.SX.sym("y", self.m), ca.SX.sym("factor")
+        hessian, slope = ca.hessian(factor * self.f + ca.dot(y, self.g), self.x)
+        return y, factor, slope, hessian
+
+    @cached_property
+    def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        return _pattern(self._jacobian)
+
+    @cached_property
+    def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        return _pattern(self._second_order[3])
+
+    @cached_property
+    def first_order(self) -> Compiled:
+        """(x, p) -> f, g, ∇f and the Jacobian's entries."""
+        outputs = [self.f, self.g, self._gradient, column(self._jacobian.nonzeros())]
+        return Compiled([self.x, self.p], outputs)
+
+    @cached_property
+    def conditions(self) -> Compiled:
+        """(x, y, p, factor on f, size of x) -> what `measure` needs, with the Hessian last."""
+        y, factor, slope, hessian = self._second_order
+        size = ca.SX.sym("size", self.n)
+        # Curvature can be infinite on a bound, as that of x^1.5 is, where nothing depends on it.
+        entries = column(hessian.nonzeros())
+        entries = ca.if_else(ca.fabs(entries) < np.inf, entries, 0) if hessian.nnz() else entries
+        steepness = ca.fabs(self._jacobian)
+        pull = ca.fabs(self._gradient) + steepness.T @ ca.fabs(y)
+        weight = size * (pull + ca.SX(hessian.sparsity(), ca.fabs(entries)) @ size)
+        jacobian = column(self._jacobian.nonzeros())
+        outputs = [self.f, self.g, slope, weight, steepness @ size, jacobian, entries]
+        return Compiled([self.x, y, self.p, factor, size], outputs)
+
+    def by_parameter(self, points: Points, slope: np.ndarray) -> np.ndarray:
+        """The derivative of the least f by each of p, from the envelope theorem."""
+        return self._envelope(points.x, points.p, *self._multipliers(points, slope))[1]
+
+    def lagrangian(self, points: Points, slope: np.ndarray) -> np.ndarray:
+        """The parts of the Lagrangian that depend on p."""
+        return self._envelope(points.x, points.p, *self._multipliers(points, slope))[0][:, 0]
+
+    @staticmethod
+    def _multipliers(points: Points, slope: np.ndarray) -> list[np.ndarray]:
+        on_bounds = [np.where(points.side == side, slope, 0) for side in (-1, 1)]
+        on_rows = [-points.y * (points.row_side == side) for side in (-1, 1)]
+        return [points.y, *on_bounds, *on_rows]
+
+    @cached_property
+    def _envelope(self) -> Compiled:
+        parts = [self.g, self.lower, self.upper, self.row_lower, self.row_upper]
+        multipliers = [ca.SX.sym("multiplier", part.numel()) for part in parts]
+        total = self.f
+        for multiplier, part in zip(multipliers, parts, strict=True):
+            if part.numel():
+                total += ca.dot(multiplier, ca.if_else(ca.fabs(part) < np.inf, part, 0))
+        return Compiled([self.x, self.p, *multipliers], [total, ca.gradient(total, self.p)])
+
+    def restricted(
+        self, terms: ca.SX, rows: np.ndarray, free: np.ndarray | None = None
+    ) -> "Program":
+        """Another objective under some of the rows. Variables not in `free` follow p."""
+        free = np.ones(self.n, bool) if free is None else free
+        return Program(
+            pick(self.x, free),
+            column([self.p, pick(self.x, ~free)]),
+            terms,
+            pick(self.g, rows),
+            pick(self.lower, free),
+            pick(self.upper, free),
+            pick(self.row_lower, rows),
+            pick(self.row_upper, rows),
+            pick(self.discount, free),
+            self.positive[free],
+            self.equality[rows],
+        )
+
+
+def pick(symbols: ca.SX, chosen: np.ndarray) -> ca.SX:
+    return symbols[np.flatnonzero(chosen).tolist(), 0] if chosen.any() else ca.SX(0, 1)
+
+
+def _pattern(matrix: ca.SX) -> tuple[np.ndarray, np.ndarray]:
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, dtype=int), np.array(columns, dtype=int)
