@@ -8,7 +8,7 @@ import numpy as np
 
 from salmonopt.assessment.advice import TARGET
 from salmonopt.assessment.evidence import Evidence
-from salmonopt.assessment.uncertainty import Sampler, Triangle
+from salmonopt.assessment.uncertainty import Sampler, Triangle, ranked
 
 RELEASE_MORTALITY = Triangle(0.04, 0.07, 0.15)
 RECAPTURE = 0.2  # a released fish is caught again at this fraction of the share caught
@@ -48,9 +48,7 @@ def largest_catch(catch_rooms: Sequence[np.ndarray], catches: Sequence[float]) -
     """
     scales = [fmean(catches) / catch if all(catches) else 1.0 for catch in catches]
     pooled = np.concatenate([room * scale for room, scale in zip(catch_rooms, scales, strict=True)])
-    may_fail = int(len(pooled) * (1 - TARGET))
-    pooled.partition(may_fail)
-    return float(pooled[may_fail])
+    return ranked(pooled, int(len(pooled) * (1 - TARGET)))
 
 
 def _draw(item: Evidence, sampler: Sampler) -> _ClassDraws:
@@ -86,7 +84,7 @@ def _catch_room(
     shortfall, fished = limits, []
     for kg, draws in zip(pattern, classes, strict=True):
         wild_kg = kg * draws.wild
-        if np.any(wild_kg):
+        if np.count_nonzero(wild_kg):
             fished.append((kg, wild_kg, draws))
         else:
             shortfall = shortfall - np.maximum(draws.spawners, 0.0)

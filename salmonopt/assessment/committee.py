@@ -1,13 +1,13 @@
 """Rivers from the Norwegian committee's folder: elveliste.csv, and a file each in vassdrag/."""
 
 import os
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from salmonopt.assessment.records import Fields, Record, River, RiverYear, require
 from salmonopt.errors import InputError
-from salmonopt.inputs.layout import name_key
 from salmonopt.inputs.tables import Sheet, read_table
 
 FEMALE_SPREAD = 0.05
@@ -122,10 +122,10 @@ class CommitteeFolder:
         require(sheet, ["Simulering"])
         classes = {name: _fields(sheet, headers).records() for name, headers in HEADERS.items()}
         for row in Fields(sheet, {"year": "Aar"}, ["Simulering"]).records():
-            if row.year() in river.years:
-                raise row.error("year", f"{row.year()} is in an earlier row too.")
+            if (number := row.year()) in river.years:
+                raise row.error("year", f"{number} is in an earlier row too.")
             records = {name: records[row.index] for name, records in classes.items()}
-            river.years[row.year()] = RiverYear(limit, records, _flag(row, "Simulering"))
+            river.years[number] = RiverYear(limit, records, _flag(row, "Simulering"))
         self.unmarked_years += sum(not year.wanted for year in river.years.values())
         self.notes += entry.repairs + sheet.notes
         if not any(year.wanted for year in river.years.values()):
@@ -149,7 +149,7 @@ def _flag(record: Record, name: str) -> bool:
 
 
 def _file_key(stem: str) -> str:
-    return name_key(stem).removesuffix(".csv")
+    return unicodedata.normalize("NFC", stem).strip().casefold().removesuffix(".csv")
 
 
 def _tables_in(folder: Path) -> dict[str, Path]:

@@ -1,6 +1,7 @@
 """Choosing what each weight class's spawners are estimated from: a count, or the catch."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 from salmonopt.assessment.records import Record, River
 from salmonopt.assessment.uncertainty import Triangle
@@ -38,15 +39,11 @@ def gather(river: River, year: int, remarks: list[str]) -> list[Evidence]:
     records = river.years[year].classes
     found = [_of_class(river, year, name, remarks) for name in CLASSES if name in records]
     remarks += [repair for record in records.values() for repair in record.repairs]
-    usual = {name for other in river.years.values() for name in other.classes}
-    remarks += [
-        f"No row for {name} salmon, so they count as none."
-        for name in CLASSES
-        if name in usual and name not in records
-    ]
     evidence = [item for item in found if item]
     if not evidence and (remarks or any(row.amount("count") is None for row in records.values())):
         raise InputError(" ".join(["There is no count, and no catch to go by.", *remarks]))
+    if absent := [name for name in CLASSES if name not in records]:
+        remarks.append(f"No row for {' or '.join(absent)} salmon, so they count as none.")
     return evidence
 
 
@@ -150,21 +147,20 @@ def _caught_per_killed(record: Record, by_weight: float, remarks: list[str]) -> 
 
 def _mean_weight(river: River, year: int, name: str, remarks: list[str]) -> float:
     """From the year's catch, else the nearest years' catches, else the class's standard weight."""
-    catches = {
-        other: catch
-        for other, entry in river.years.items()
-        if name in entry.classes and (catch := _weighed(entry.classes[name]))[1]
-    }
-    sample = [year]
-    if catches.get(year, (0, 0))[1] < FEWEST_WEIGHED:
-        if sum(number for _, number in catches.values()) < FEWEST_WEIGHED:
-            remarks.append(
-                f"Too few {name} salmon were ever weighed; those counted are taken as "
-                f"{STANDARD_KG[name]:g} kg."
-            )
-            return STANDARD_KG[name]
-        sample = sorted(catches, key=lambda other: (abs(other - year), other))[:NEARBY_YEARS]
-    return sum(catches[other][0] for other in sample) / sum(catches[other][1] for other in sample)
+    sample = [_weighed(river.years[year].classes[name])]
+    if sample[0][1] < FEWEST_WEIGHED:
+        nearest = sorted(river.years, key=lambda other: (abs(other - year), other))
+        records = (river.years[other].classes.get(name) for other in nearest)
+        catches = (_weighed(record) for record in records if record)
+        sample = list(islice((catch for catch in catches if catch[1]), NEARBY_YEARS))
+    kg, number = sum(kg for kg, _ in sample), sum(number for _, number in sample)
+    if number >= FEWEST_WEIGHED:
+        return kg / number
+    remarks.append(
+        f"Too few {name} salmon were ever weighed; those counted are taken as "
+        f"{STANDARD_KG[name]:g} kg."
+    )
+    return STANDARD_KG[name]
 
 
 def _weighed(record: Record) -> tuple[float, float]:

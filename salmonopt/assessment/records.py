@@ -63,9 +63,12 @@ class Record:
 
     def choice(self, name: str, choices: Sequence[str]) -> str | None:
         text = self.text(name)
-        if text is not None and name_key(text) not in choices:
-            raise self.error(name, f"'{text}' is not one of {', '.join(choices)}.")
-        return text and name_key(text)
+        if text is None:
+            return None
+        for choice in choices:
+            if name_key(choice) == name_key(text):
+                return choice
+        raise self.error(name, f"'{text}' is not one of {', '.join(choices)}.")
 
     def amount(self, name: str) -> float | None:
         column = self.fields.numbers.get(name)
@@ -95,7 +98,7 @@ class Record:
 
     def triangle(self, name: str) -> Triangle | None:
         """NAME_low, NAME and NAME_high. A value with no ends is exact."""
-        low, mode, high = (self.amount(name + end) for end in ENDS)
+        low, mode, high = self.amount(name + "_low"), self.amount(name), self.amount(name + "_high")
         if low is None and high is None:
             return None if mode is None else Triangle(mode, mode, mode)
         if low is None or mode is None or high is None:

@@ -12,6 +12,7 @@ from salmonopt.errors import InputError
 MAX_DRAWS = 1_000_000
 FEWEST_RELIABLE_DRAWS = 1_000
 _REMEMBERED_VALUES = 300_000
+_PILOT_STEP = 25
 
 
 class Triangle(NamedTuple):
@@ -69,3 +70,18 @@ class Sampler:
             ) / self.draws
             self._roots[name] = np.sqrt(uniform), np.sqrt(1 - uniform)
         return self._roots[name]
+
+
+def ranked(draws: np.ndarray, rank: int) -> float:
+    """`sorted(draws)[rank]`. A subsample brackets it, so that few draws need ordering."""
+    pilot = np.sort(draws[::_PILOT_STEP])
+    centre, margin = rank // _PILOT_STEP, int(math.sqrt(len(pilot)))
+    low, high = pilot[max(centre - margin, 0)], pilot[min(centre + margin, len(pilot) - 1)]
+    not_below = draws >= low
+    below = len(draws) - np.count_nonzero(not_below)
+    inside = not_below & (draws <= high)
+    if below <= rank < below + np.count_nonzero(inside):
+        if low == high:
+            return float(low)
+        draws, rank = draws.compress(inside), rank - int(below)
+    return float(np.partition(draws, rank)[rank])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from salmonopt.errors import InputError, SalmonoptError
+from salmonopt.errors import SalmonoptError
 from salmonopt.report.plain import printable
 
 if TYPE_CHECKING:
@@ -24,6 +24,13 @@ Out = Annotated[
         help="Write a .csv, .json, .xlsx, .html, .svg, .png or .pdf file. May be repeated.",
     ),
 ]
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A bundled name, a .toml case or a .py formulation.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),
+]
 Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
 
 
@@ -33,29 +40,38 @@ def deliver(
     out: Sequence[Path] | None,
     debug: bool,
     reads: Sequence[Path] = (),
+    as_case: bool = False,
+    when_saved: Callable[[], None] = lambda: None,
 ) -> None:
     """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
     from salmonopt.report import files
 
     try:
         for path in out or ():
-            files.check_destination(path)
-            if path.exists() and any(read.exists() and path.samefile(read) for read in reads):
-                raise InputError(f"Cannot write {path}: it is an input. Choose another name.")
+            files.check_destination(path, as_case)
+        files.refuse_to_replace(reads, out or ())
         result = compute()
         for warning in result.warnings:
             tell(f"Warning: {warning}")
-        print(files.as_json(result.to_dict()) if as_json else result, flush=True)
-        for path in out or ():
-            result.save(path)
-            tell(f"Wrote {path}")
+        text = files.as_json(result.to_dict()) if as_json else str(result)
+        try:
+            # Files come first, so that a reader who closes the pipe early does not lose them.
+            for path in out or ():
+                result.save(path)
+                tell(f"Wrote {path}")
+            when_saved()
+        finally:
+            print(text, flush=True)
     except BrokenPipeError:
         raise
+    except KeyboardInterrupt as interrupt:
+        tell(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        raise typer.Exit(130) from None
     except Exception as error:
         if debug or "--debug" in sys.argv[1:2]:
             raise
         if isinstance(error, SalmonoptError):
-            tell(f"Error: {error}")
+            tell(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
             raise typer.Exit(error.exit_status) from None
         tell(f"Unexpected {type(error).__name__}: {error}. Add --debug to see where.")
         raise typer.Exit(4) from None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from salmonopt.modelling.exhibits import Chart, Table
 from salmonopt.report.plain import plain
@@ -30,6 +30,10 @@ class Content:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     exit_status: int = 0
+    sources: Sequence[Path] = ()  # files that were read, and must not be written over
+    case_file: Callable[[], str] | None = None  # what a .toml holds
+    write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
+    verbatim: Sequence[str] = ()  # for the terminal, with no line folded
 
 
 class Result:
@@ -76,6 +80,44 @@ class Result:
         from salmonopt.report.page import as_fragment
 
         return as_fragment(self._content)
+
+
+class Answer(Result):
+    """The result of `run`. Its series are indexed by dotted name."""
+
+    def __init__(self, content: Content) -> None:
+        super().__init__(content)
+        self._data = data = self.to_dict()
+        self.status: str = data["status"]
+        self.objective: float | None = data["objective"]
+        self.harvest_case: str | None = data["harvest_case"]
+        self.checks: dict[str, Any] = data["checks"]
+        self.parameters: dict[str, Any] = data["parameters"]
+
+    @cached_property
+    def values(self) -> pd.Series:
+        return self._series("values")
+
+    @cached_property
+    def shadow_prices(self) -> pd.Series:
+        return self._series("shadow_prices")
+
+    @cached_property
+    def sensitivities(self) -> pd.Series:
+        return self._series("sensitivities")
+
+    def _series(self, name: str) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series(self._data[name], name=name, dtype=float)
+
+
+class Answers(Result):
+    """The result of `compare`: each run by name, and the gain of one over the other."""
+
+    def __init__(self, content: Content, runs: dict[str, Answer], gain: float | None) -> None:
+        super().__init__(content)
+        self.runs, self.gain = runs, gain
 
 
 def _frame(table: Table) -> pd.DataFrame:

@@ -23,6 +23,7 @@ def as_text(content: Content) -> str:
     parts = [printable(content.title), _prose(" ".join(content.finding), width)]
     parts += [_table(table, width) for table in content.tables if table.in_terminal and table.rows]
     parts += [_prose(note, width) for note in content.notes]
+    parts += map(printable, content.verbatim)
     return "\n\n".join(part for part in parts if part)
 
 

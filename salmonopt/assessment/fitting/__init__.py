@@ -1,0 +1,1 @@
+"""Stock-recruit curves fitted to series of spawners and recruits."""

@@ -1,0 +1,63 @@
+"""Gathers the commands."""
+
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from salmonopt.cli import commands, rivers
+from salmonopt.cli.output import Debug
+from salmonopt.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"salmonopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+    debug: Debug = False,
+) -> None:
+    """The economics of salmon fisheries. Start with: salmonopt compare sea_lice"""
+
+
+_COMMANDS: list[Callable[..., None]] = [
+    commands.run,
+    commands.compare,
+    commands.sweep,
+    commands.policy,
+    commands.fit,
+    rivers.assess,
+    rivers.abundance,
+    commands.replicate,
+    commands.list_cases,
+    commands.show,
+    commands.new,
+    commands.doctor,
+]
+for _command in _COMMANDS:
+    app.command(_command.__name__.removesuffix("_cases"))(_command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a code page without μ must not stop a result
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="salmonopt")

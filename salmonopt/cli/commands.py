@@ -1,0 +1,227 @@
+"""The commands that take a case, and those that look after the installation."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import salmonopt
+from salmonopt.cli.output import CaseName, Debug, Json, Out, Set, deliver
+from salmonopt.cli.rivers import Decimal, Seed, SheetName
+from salmonopt.errors import InputError
+
+if TYPE_CHECKING:
+    from salmonopt.report.result import Result
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def _parsed(settings: list[str] | None) -> list[tuple[str, Any]]:
+    from salmonopt.inputs.settings import parse_setting
+
+    return [parse_setting(text) for text in settings or ()]
+
+
+def run(
+    case: CaseName,
+    settings: Set = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Bound the global optimum with SCIP.")
+    ] = False,
+    time_limit: Annotated[float, _option("SECONDS", "How long --certify may take.")] = 60,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """Optimum, harvest case, shadow prices and sensitivities."""
+    deliver(
+        lambda: salmonopt.run(case, _parsed(settings), certify=certify, time_limit=time_limit),
+        as_json,
+        out,
+        debug,
+    )
+
+
+def compare(
+    case: CaseName,
+    settings: Set = None,
+    baseline: Annotated[
+        list[str] | None,
+        _option(
+            "CASE|NAME=VALUE",
+            "A case to measure changes from, or settings that make one of this case.",
+        ),
+    ] = None,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """Selective beside uniform, and what selectivity is worth."""
+
+    def compute() -> Result:
+        given = baseline or []
+        named = [text for text in given if "=" not in text or Path(text).is_file()]
+        if named and len(given) > 1:
+            raise InputError("Give --baseline one case, or settings as NAME=VALUE, but not both.")
+        before = named[0] if named else dict(_parsed(given)) or None
+        return salmonopt.compare(case, _parsed(settings), baseline=before)
+
+    deliver(compute, as_json, out, debug)
+
+
+def sweep(
+    case: CaseName,
+    vary: Annotated[
+        list[str] | None, _option("NAME=VALUES", "LOW:HIGH:COUNT or A,B,C. Repeat it for a grid.")
+    ] = None,
+    scenarios: Annotated[
+        Path | None, _option("FILE", "A table with a column for each parameter.")
+    ] = None,
+    sample: Annotated[int | None, _option("N", "Draw from the case file's distributions.")] = None,
+    seed: Seed = 0,
+    jobs: Annotated[int, _option("N", "Local processes.")] = 1,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted sweep.")] = False,
+    decimal: Decimal = None,
+    settings: Set = None,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """A row for each scenario of a grid, a table or a sample."""
+    checkpoints = []
+
+    def compute() -> Result:
+        from salmonopt.api.sweeping import swept
+        from salmonopt.inputs.cases import load_case
+
+        loaded = load_case(case, _parsed(settings))
+        result, checkpoint = swept(
+            loaded,
+            _parsed(vary),
+            scenarios,
+            sample,
+            seed,
+            jobs,
+            scheduler,
+            out or [],
+            resume,
+            decimal,
+        )
+        checkpoints.append(checkpoint)
+        return result
+
+    deliver(compute, as_json, out, debug, when_saved=lambda: checkpoints[0].discard())
+
+
+def policy(
+    case: CaseName,
+    settings: Set = None,
+    levels: Annotated[
+        int | None,
+        _option("N", "Grid levels for each stock. [default: 400, 120 or 36 for 1, 2 or 3 stocks]"),
+    ] = None,
+    rates: Annotated[int, _option("N", "Harvest rates from 0 to 1.")] = 101,
+    shocks: Annotated[int, _option("N", "Quadrature points for each shock.")] = 20,
+    seed: Seed = 0,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """The harvest rule for mixed stocks with random runs."""
+    deliver(
+        lambda: salmonopt.policy(
+            case, _parsed(settings), levels=levels, rates=rates, shocks=shocks, seed=seed
+        ),
+        as_json,
+        out,
+        debug,
+    )
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(help="A table with a row for each year.")],
+    spawners: Annotated[str, _option("COL", "The column of spawners.")] = "spawners",
+    recruits: Annotated[str, _option("COL", "The column of their recruits.")] = "recruits",
+    by: Annotated[str | None, _option("COL", "Fit each group of this column apart.")] = None,
+    model: Annotated[
+        list[str] | None,
+        _option(
+            "NAME",
+            "ricker, beverton_holt, shepherd, hockey_stick or logistic_hockey_stick. May be repeated. [default: all]",
+        ),
+    ] = None,
+    draws: Annotated[int, _option("N", "Bootstrap resamples; 0 for no intervals.")] = 500,
+    seed: Seed = 0,
+    mean: Annotated[
+        bool, typer.Option("--mean", help="Give the mean curve, not the median.")
+    ] = False,
+    wetted_area: Annotated[
+        str | None, _option("M2|COL", "Turn eggs per m² into conservation limits.")
+    ] = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """Stock-recruit fits and reference points. --out FILE.toml writes them as a case."""
+
+    def compute() -> Result:
+        return salmonopt.fit(
+            file,
+            spawners,
+            recruits,
+            by=by,
+            model=model,
+            draws=draws,
+            seed=seed,
+            mean=mean,
+            wetted_area=wetted_area,
+            decimal=decimal,
+            sheet=sheet,
+        )
+
+    deliver(compute, as_json, out, debug, reads=[file], as_case=True)
+
+
+def replicate(as_json: Json = False, out: Out = None, debug: Debug = False) -> None:
+    """The published tables beside the computed ones."""
+    deliver(lambda: salmonopt.replicate(), as_json, out, debug)
+
+
+def list_cases(as_json: Json = False, out: Out = None, debug: Debug = False) -> None:
+    """The bundled cases."""
+    deliver(lambda: salmonopt.list_cases(), as_json, out, debug)
+
+
+def show(
+    case: CaseName,
+    settings: Set = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Write the equations in LaTeX.")] = False,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """A case's parameters and equations."""
+    deliver(lambda: salmonopt.show(case, _parsed(settings), latex=latex), as_json, out, debug)
+
+
+def new(
+    name: Annotated[str, typer.Argument(help="The copies are NAME.py and NAME.toml.")],
+    case: Annotated[str, _option("CASE", "The case to copy.", "--from")],
+    settings: Set = None,
+    as_json: Json = False,
+    debug: Debug = False,
+) -> None:
+    """Copy a formulation and a case here, ready to edit."""
+    deliver(lambda: salmonopt.new(name, case, _parsed(settings)), as_json, None, debug)
+
+
+def doctor(as_json: Json = False, out: Out = None, debug: Debug = False) -> None:
+    """Check the installation by solving a known problem."""
+    deliver(lambda: salmonopt.doctor(), as_json, out, debug)

@@ -1,0 +1,1 @@
+"""Harvest rules for stocks whose runs are random."""

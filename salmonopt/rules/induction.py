@@ -1,0 +1,75 @@
+"""Kope's stochastic dynamic programme, by backward induction."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from salmonopt.rules.grid import Stock, harvest_rates, transitions
+
+
+@dataclass(frozen=True)
+class Problem:
+    stocks: list[Stock]
+    sigma: float
+    logarithmic: bool
+    years: int
+    levels: int
+    rates: int
+    shocks: int
+
+
+@dataclass
+class Rule:
+    """The first year's rate and the expected sum of utility, with an axis for each stock."""
+
+    levels: list[np.ndarray]
+    rate: np.ndarray
+    value: np.ndarray
+    drift: float  # mean change in the rate from the second year's rule
+    logarithmic: bool
+
+    def marginal_values(self) -> list[np.ndarray]:
+        """The derivative of the value by each stock's run."""
+        found = []
+        for axis, levels in enumerate(self.levels):
+            slope = np.gradient(
+                self.value, np.log(levels) if self.logarithmic else levels, axis=axis
+            )
+            found.append(slope / np.ix_(*self.levels)[axis] if self.logarithmic else slope)
+        return found
+
+
+def _expected(value: np.ndarray, chances: list[np.ndarray]) -> np.ndarray:
+    """Independent shocks let the expectation be taken one stock at a time."""
+    shape = value.shape
+    for matrix in chances:  # each product moves its axis to the back, so they end up in order
+        value = value.reshape(len(matrix), -1).T @ matrix.T
+    return value.reshape(shape)
+
+
+def solve_rule(problem: Problem) -> Rule:
+    stocks, logarithmic = problem.stocks, problem.logarithmic
+    levels = [stock.levels(problem.levels, problem.sigma, logarithmic) for stock in stocks]
+    rates = harvest_rates(problem.rates, stocks)
+    if logarithmic:  # catching nothing now, or leaving nothing for later, is worth −∞
+        rates = rates[1:-1]
+    chances = [
+        transitions(stock, grid, rates, problem.sigma, problem.shocks, logarithmic)
+        for stock, grid in zip(stocks, levels, strict=True)
+    ]
+    worth = reduce(
+        np.add.outer, [stock.price * grid for stock, grid in zip(stocks, levels, strict=True)]
+    )
+    value = whole = np.log(worth) if logarithmic else worth  # the last year takes everything
+    rate = later = np.ones(worth.shape)
+    for _ in range(problem.years - 1):
+        later, rate, best = rate, np.zeros(worth.shape), np.full(worth.shape, -np.inf)
+        for k, candidate in enumerate(rates):
+            total = _expected(value, [matrices[k] for matrices in chances])
+            total += np.log(candidate) if logarithmic else candidate * worth
+            np.copyto(rate, candidate, where=total > best)
+            np.maximum(best, total, out=best)
+        value = best + whole if logarithmic else best
+    drift = float(np.abs(rate - later).mean()) if problem.years > 1 else 1.0
+    return Rule(levels, rate, value, drift, logarithmic)

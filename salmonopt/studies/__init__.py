@@ -1,0 +1,1 @@
+"""Questions put to a case: one run, a comparison, a sweep, the published tables."""

@@ -1,0 +1,1 @@
+"""Solving a case for many scenarios."""

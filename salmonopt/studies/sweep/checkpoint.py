@@ -1,0 +1,99 @@
+"""A sweep's finished chunks on disk, from which it can be resumed."""
+
+import json
+import shutil
+import tempfile
+import weakref
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from salmonopt.errors import InputError
+from salmonopt.storage import written_whole
+from salmonopt.studies.sweep.block import Block
+
+FORMAT = 1
+MANIFEST = "sweep.json"
+
+
+class Checkpoint:
+    """A folder named OUT.partial, or a temporary one. Each chunk is a file, written whole."""
+
+    def __init__(
+        self, out: Path | None, resume: bool, inputs: dict[str, Any], count: int, chunk: int
+    ) -> None:
+        if out is None:
+            self.folder = Path(tempfile.mkdtemp(prefix="salmonopt-"))
+            weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        else:
+            self.folder = out.with_name(out.name + ".partial")
+        self._in_memory: list[Block] | None = None
+        manifest = json.loads(
+            json.dumps({"format": FORMAT, "inputs": inputs, "chunk": chunk}, default=str)
+        )
+        if any(self.folder.glob("*.npz")):
+            chunk = self._resumed(resume, manifest)
+        else:
+            try:
+                self.folder.mkdir(exist_ok=True)
+            except OSError as error:
+                raise InputError(f"Cannot write {self.folder}: {error.strerror}.") from error
+            with written_whole(self.folder / MANIFEST) as file:
+                file.write(json.dumps(manifest, indent=2).encode())
+        self.spans = [(start, min(start + chunk, count)) for start in range(0, count, chunk)]
+
+    def _resumed(self, resume: bool, wanted: dict[str, Any]) -> int:
+        start_again = f"delete {self.folder} to start again"
+        if not resume:
+            raise InputError(
+                f"{self.folder} holds an unfinished sweep. Add --resume to finish it, or {start_again}."
+            )
+        try:
+            stored = json.loads((self.folder / MANIFEST).read_bytes())
+            version, old, chunk = stored["format"], dict(stored["inputs"]), int(stored["chunk"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"Cannot resume: {MANIFEST} is missing or damaged; {start_again}."
+            ) from None
+        if version != FORMAT:
+            raise InputError(
+                f"Cannot resume: the checkpoint has format {version}, and this release reads {FORMAT}."
+            )
+        new = wanted["inputs"]
+        if changed := [name for name in new | old if old.get(name) != new.get(name)]:
+            raise InputError(
+                f"Cannot resume: the inputs have changed ({', '.join(changed[:8])}). Restore them, or {start_again}."
+            )
+        return chunk
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"{index:07d}.npz"
+
+    def missing(self) -> list[int]:
+        return [index for index in range(len(self.spans)) if not self._is_whole(index)]
+
+    def _is_whole(self, index: int) -> bool:
+        try:
+            with zipfile.ZipFile(self._path(index)) as archive:
+                return archive.testzip() is None
+        except (OSError, zipfile.BadZipFile, EOFError):
+            return False
+
+    def save(self, index: int, data: bytes) -> None:
+        with written_whole(self._path(index)) as file:
+            file.write(data)
+
+    def blocks(self) -> Iterator[Block]:
+        if self._in_memory is not None:
+            return iter(self._in_memory)
+        return (Block.from_bytes(self._path(k).read_bytes()) for k in range(len(self.spans)))
+
+    def discard(self, keep_in_memory: bool = False) -> None:
+        if keep_in_memory:
+            self._in_memory = list(self.blocks())
+        for pattern in ("*.npz", ".*.partial", MANIFEST):
+            for path in self.folder.glob(pattern):
+                path.unlink(missing_ok=True)
+        if not any(self.folder.iterdir()):
+            self.folder.rmdir()

@@ -1,0 +1,111 @@
+"""Solving one chunk of a sweep. A chunk depends on nothing else, so any process may take it."""
+
+import math
+import threading
+
+import numpy as np
+
+from salmonopt.errors import InputError, SolverError
+from salmonopt.inputs.cases import Case
+from salmonopt.solver.matrices import LARGEST_DENSE
+from salmonopt.studies.run import solve_case
+from salmonopt.studies.sweep.block import Block
+from salmonopt.studies.sweep.continuation import Continuation, far_apart, positions
+from salmonopt.studies.sweep.design import LABEL, Design, Table, settings_of
+from salmonopt.studies.sweep.template import Template, take
+from salmonopt.version import __version__
+
+PROBES = 3
+FEWEST_CHUNKS = 5
+SLOW_CHUNK, BRANCHED_CHUNK, FAST_CHUNK = 16, 2000, 8000
+# Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def solve_chunk(case: Case, rows: Table, version: str) -> bytes:
+    if version != __version__:
+        raise SolverError(f"A worker has salmonopt {__version__}, but the sweep runs {version}.")
+    with _ONE_AT_A_TIME:
+        return solve_rows(case, rows, []).to_bytes()
+
+
+def solve_rows(case: Case, rows: Table, templates: list[Template]) -> Block:
+    """`templates` are tried before new ones are made, and the new ones are added to it."""
+    block = Block(len(next(iter(rows.values()))))
+    rows = {name: column for name, column in rows.items() if name != LABEL} or {
+        LABEL: np.full(block.count, None)
+    }
+    waiting = np.arange(block.count)
+    reusable = list(templates)
+    with np.errstate(all="ignore"):
+        while waiting.size:
+            is_new = not reusable
+            try:
+                template = Template(case, rows, waiting[0]) if is_new else reusable.pop()
+            except InputError as error:
+                block.say(waiting[0], status="invalid", message=str(error))
+                waiting = waiting[1:]
+                continue
+            covered = template.covers(take(rows, waiting))
+            if is_new and not covered[0]:
+                template.models, covered[0] = [], True
+            where, waiting = waiting[covered], waiting[~covered]
+            if not where.size:
+                continue
+            if is_new:
+                _verify(template, take(rows, where))
+                templates += [template] * (len(where) > 1)
+            if template.models:
+                Continuation(template, take(rows, where), block, where).solve()
+            else:
+                for row in where:
+                    _rebuild(case, rows, row, block)
+    return block
+
+
+def _verify(template: Template, rows: Table) -> None:
+    """At rows far from the template's own, and at one where each parameter is furthest from it."""
+    places = positions(rows)
+    probes = far_apart(places, PROBES)[1:]
+    for axis in np.abs(places - places[0]).T:
+        if axis.max() > 0 and not axis[probes].any():
+            probes.append(int(axis.argmax()))
+    template.verify(rows, probes)
+
+
+def _rebuild(case: Case, rows: Table, row: int, block: Block) -> None:
+    try:
+        run = solve_case(case.changed(settings_of(rows, row)), detailed=False)
+    except InputError as error:
+        block.say(row, status="invalid", message=str(error))
+    else:
+        block.put_run(row, run, "rebuilt")
+
+
+def chunk_size(case: Case, design: Design) -> int:
+    """Set by the problem alone, so that results do not depend on who solves them.
+
+    A fault that the first, middle and last scenarios share is raised here, before any is solved.
+    """
+    picks = [design.rows(at, at + 1) for at in sorted({0, design.count // 2, design.count - 1})]
+    faults = []
+    for pick in picks:
+        try:
+            with np.errstate(all="ignore"):
+                template = Template(case, pick, 0)
+                for other in picks[::-1]:
+                    if other is not pick and not template.verified and template.covers(other)[0]:
+                        template.verify(other, [0])
+                if not template.models:
+                    solve_case(template.case, detailed=False)
+        except InputError as error:
+            faults.append(error)
+            continue
+        sizes = [model.program.n + model.program.m for model in template.models]
+        if not sizes or max(sizes) > LARGEST_DENSE:
+            return SLOW_CHUNK
+        largest = FAST_CHUNK if len(sizes) == 1 else BRANCHED_CHUNK
+        return min(largest, max(math.ceil(design.count / FEWEST_CHUNKS), 4 * SLOW_CHUNK))
+    if design.is_grid or design.draws or design.count <= len(picks):
+        raise faults[0]
+    return SLOW_CHUNK

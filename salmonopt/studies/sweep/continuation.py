@@ -1,0 +1,192 @@
+"""Solving the scenarios of one template: IPOPT at a few anchors, Newton's method for the rest."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from salmonopt.solver.reach import Shortfall
+from salmonopt.studies import verdicts
+from salmonopt.studies.optimum import Outcome
+from salmonopt.studies.run import summarise
+from salmonopt.studies.sweep.block import Block
+from salmonopt.studies.sweep.design import Table
+from salmonopt.studies.sweep.recording import record_extinct, record_optima
+from salmonopt.studies.sweep.template import Template
+from salmonopt.studies.sweep.tracks import Tracks, carry
+
+FEW_ANCHORS = 3
+MANY_ANCHORS = 12  # where there may be several local optima; more again with more parameters
+SPREADING_ROUNDS = 30
+
+
+def positions(rows: Table) -> np.ndarray:
+    """Scenarios as points in a unit cube, by rank, so that a skewed axis is covered evenly."""
+    axes = [np.zeros(len(next(iter(rows.values()))))]
+    for column in rows.values():
+        if column.dtype == float:
+            values, ranks = np.unique(column, return_inverse=True)
+            axes.append(ranks / max(len(values) - 1, 1))
+    return np.column_stack(axes[1:] or axes)
+
+
+def far_apart(places: np.ndarray, count: int, first: int = 0) -> list[int]:
+    chosen = [first]
+    distance = np.full(len(places), np.inf)
+    while len(chosen) < min(count, len(places)):
+        distance = np.minimum(distance, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
+        distance[chosen] = -1
+        chosen.append(int(distance.argmax()))
+    return chosen
+
+
+class Continuation:
+    """`where` gives each row's place in `block`."""
+
+    def __init__(self, template: Template, rows: Table, block: Block, where: np.ndarray) -> None:
+        self.template, self.rows, self.block, self.where = template, rows, block, where
+        self.places = positions(rows)
+        self.tracks = [
+            Tracks(model.program, template.parameter_values(model, rows))
+            for model in template.models
+        ]
+        self.alive = np.column_stack(
+            [
+                model.translation.persists(track.p)
+                for model, track in zip(template.models, self.tracks, strict=True)
+            ]
+        )
+        self.pending = self.alive.any(axis=1)
+        self.carried = np.zeros(len(where), bool)
+        self.anchors: dict[int, Outcome] = {}
+        self.several_optima = len(template.models) > 1
+
+    def solve(self) -> None:
+        if (dead := np.flatnonzero(~self.pending)).size:
+            record_extinct(
+                self.block, self.where[dead], self.template.models[0], self.tracks[0].p[dead]
+            )
+        fresh = self._anchor_among_pending(FEW_ANCHORS)
+        if self.several_optima:
+            fresh += self._anchor_among_pending(MANY_ANCHORS * min(self.places.shape[1], 3))
+        wanted = 1
+        while self.pending.any():
+            before = self.pending.sum()
+            self._carry_from(fresh)
+            # A row that failed or changed its active set goes back to IPOPT, and anchors the rest.
+            wanted = max(wanted // 2, 1) if self.pending.sum() < 0.8 * before else 2 * wanted
+            fresh = self._anchor_among_pending(wanted, from_middle=True)
+        if self.several_optima and self.carried.any():
+            self._look_for_rivals()
+        record_optima(
+            self.block,
+            self.where,
+            self.template,
+            self.rows,
+            self.tracks,
+            np.flatnonzero(self.carried),
+        )
+
+    def _anchor_among_pending(self, count: int, from_middle: bool = False) -> list[int]:
+        waiting = np.flatnonzero(self.pending)
+        if not waiting.size:
+            return []
+        places = self.places[waiting]
+        first = (
+            int(((places - np.median(places, axis=0)) ** 2).sum(axis=1).argmin())
+            if from_middle
+            else 0
+        )
+        chosen = waiting[far_apart(places, count, first)].tolist()
+        for row in chosen:
+            outcome = self.anchors[row] = self.template.solve(self.rows, row)
+            run = summarise(
+                self.template.case, outcome, False, self.template.parameters(self.rows, row)
+            )
+            self.block.put_run(self.where[row], run, "ipopt")
+            self.pending[row] = False
+            for track, attempt in zip(self.tracks, outcome.attempts, strict=True):
+                self.several_optima |= len(attempt.search.endings) > 1
+                for optimum in attempt.search.optima:
+                    track.add_optimum(row, optimum)
+        return chosen
+
+    def _nearest(self, rows: np.ndarray, sources: np.ndarray, rank: int = 1) -> np.ndarray:
+        return sources[KDTree(self.places[sources]).query(self.places[rows], k=[rank])[1][:, 0]]
+
+    def _carry_from(self, anchors: list[int]) -> None:
+        rows = np.flatnonzero(self.pending)
+        sources = self._nearest(rows, np.array(anchors))
+        alike = (self.alive[rows] == self.alive[sources]).all(axis=1)
+        for anchor in anchors:
+            if self.anchors[anchor].status == "infeasible":
+                self._carry_shortfall(rows[alike & (sources == anchor)], self.anchors[anchor])
+        sound = [anchor for anchor in anchors if self._is_sound(anchor)]
+        usable = alike & np.isin(sources, sound)
+        rows, sources = rows[usable], sources[usable]
+        whole = np.ones(len(rows), bool)
+        for track in self.tracks:
+            whole[whole] = track.carry(rows[whole], sources[whole]) == track.count[sources[whole]]
+        for track in self.tracks:
+            track.forget(rows[~whole])
+        self.pending[rows[whole]], self.carried[rows[whole]] = False, True
+
+    def _is_sound(self, anchor: int) -> bool:
+        outcome = self.anchors[anchor]
+        return outcome.status == "optimal" and all(a.status != "failed" for a in outcome.attempts)
+
+    def _carry_shortfall(self, rows: np.ndarray, outcome: Outcome) -> None:
+        """A neighbour is infeasible too if the most that it can reach is still too little."""
+        pairs = [
+            (a, track)
+            for a, track in zip(outcome.attempts, self.tracks, strict=True)
+            if not a.extinct
+        ]
+        if not rows.size or not all(attempt.shortfall for attempt, _ in pairs):
+            return
+        short = np.ones(len(rows), bool)
+        misses = []
+        for attempt, track in pairs:
+            shortfall: Shortfall = attempt.shortfall  # type: ignore[assignment]
+            start = shortfall.nearest.optima[0].point.take(np.zeros(len(rows), int))
+            least = carry(shortfall.nearest.program, start, track.p[rows]).f
+            bounds = track.program.bounds(track.p[rows])
+            sign = -1 if shortfall.is_floor else 1
+            required = (bounds.row_lower if shortfall.is_floor else bounds.row_upper)[
+                :, shortfall.row
+            ]
+            short &= np.isfinite(least) & (least - sign * required > 1e-9 * np.abs(required))
+            misses.append((attempt, shortfall, required, sign * least))
+        for k in np.flatnonzero(short):
+            found = [
+                verdicts.miss_of(attempt, shortfall, required[k], reached[k])
+                for attempt, shortfall, required, reached in misses
+            ]
+            message = verdicts.describe_miss(min(found, key=verdicts.distance))
+            self.block.say(
+                self.where[rows[k]], status="infeasible", solved_by="newton", message=message
+            )
+        self.pending[rows[short]] = False
+
+    def _look_for_rivals(self) -> None:
+        """An optimum that a row's own anchor lacks may exist at the row, and be the best there."""
+        carried = np.flatnonzero(self.carried)
+        anchors = np.array([row for row in self.anchors if self._is_sound(row)])
+        for branch, track in enumerate(self.tracks):
+            rows = carried[self.alive[carried, branch]]
+            for rank in range(1, min(len(anchors), 3) + 1) if rows.size else ():
+                track.carry(rows, self._nearest(rows, anchors, rank), revise=True)
+            # Then let the rows that have more optima pass them on, until none is taken up.
+            tried = np.full(len(self.where), -1)
+            for _ in range(SPREADING_ROUNDS):
+                gained = 0
+                for held in np.unique(track.count[rows]):
+                    poorer, richer = (
+                        rows[track.count[rows] == held],
+                        np.flatnonzero(track.count > held),
+                    )
+                    if poorer.size and richer.size:
+                        sources = self._nearest(poorer, richer)
+                        untried = sources != tried[poorer]
+                        tried[poorer] = sources
+                        gained += track.carry(poorer[untried], sources[untried], revise=True).sum()
+                if not gained:
+                    break

@@ -1,0 +1,63 @@
+"""Running a sweep from start, or from its checkpoint, to finish."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from salmonopt.errors import InputError, require_whole
+from salmonopt.inputs.cases import Case
+from salmonopt.studies.sweep import workers
+from salmonopt.studies.sweep.checkpoint import Checkpoint
+from salmonopt.studies.sweep.chunks import chunk_size
+from salmonopt.studies.sweep.design import Design
+from salmonopt.studies.sweep.results import Rows
+from salmonopt.version import __version__
+
+MOST_JOBS = 256
+
+
+def run_sweep(
+    case: Case,
+    design: Design,
+    out: Path | None,
+    resume: bool,
+    jobs: int,
+    scheduler: str | None,
+    progress: Callable[[int], None],
+) -> Rows:
+    """`progress` is told how many scenarios are done so far."""
+    require_whole("jobs", jobs, 1, MOST_JOBS)
+    if scheduler and jobs > 1:
+        raise InputError("Give --jobs or --scheduler, not both.")
+    if resume and out is None:
+        raise InputError("--resume needs the --out file of the sweep that is to be finished.")
+    inputs = case.inputs | {"case": None, "scenarios": design.digest()}
+    checkpoint = Checkpoint(out, resume, inputs, design.count, chunk_size(case, design))
+    missing = checkpoint.missing()
+    lengths = [stop - start for start, stop in checkpoint.spans]
+    done = design.count - sum(lengths[index] for index in missing)
+    progress(done)
+    tasks = ((k, (case, design.rows(*checkpoint.spans[k]), __version__)) for k in missing)
+    finished: Any
+    if scheduler:
+        finished = workers.on_cluster(tasks, scheduler)
+    elif jobs > 1 and len(missing) > 1:
+        finished = workers.in_processes(tasks, min(jobs, len(missing)))
+    else:
+        finished = workers.here(tasks)
+    try:
+        with closing(finished):
+            for index, data in finished:
+                checkpoint.save(index, data)
+                done += lengths[index]
+                progress(done)
+    except BaseException as error:
+        if not done:
+            checkpoint.discard()
+        elif out is not None:
+            error.add_note(
+                f"{done:,} of {design.count:,} scenarios are saved in {checkpoint.folder}. Repeat the command with --resume to finish."
+            )
+        raise
+    return Rows(design, checkpoint)

@@ -1,0 +1,113 @@
+"""Turning checked points into rows of results, many at a time."""
+
+import numpy as np
+
+from salmonopt.inputs.settings import field_of
+from salmonopt.modelling import Solution
+from salmonopt.modelling.parameters import members
+from salmonopt.solver.measures import Measures
+from salmonopt.solver.program import Points
+from salmonopt.solver.search import SAME_VALUE
+from salmonopt.studies import verdicts
+from salmonopt.studies.optimum import BranchModel
+from salmonopt.studies.run import NOT_UNIQUE, PRICES_NOT_UNIQUE
+from salmonopt.studies.sweep.block import PRICE, Block
+from salmonopt.studies.sweep.design import Table
+from salmonopt.studies.sweep.template import Template, take
+from salmonopt.studies.sweep.tracks import Tracks
+
+REMARKS = np.array([f"{NOT_UNIQUE} {PRICES_NOT_UNIQUE}", NOT_UNIQUE, PRICES_NOT_UNIQUE, ""], object)
+
+
+def record_extinct(block: Block, where: np.ndarray, model: BranchModel, p: np.ndarray) -> None:
+    objective, values, misses = verdicts.empty_river(model, p)
+    block.say(
+        where,
+        status="extinct",
+        harvest_case="extinct",
+        solved_by="persistence",
+        message=verdicts.EXTINCT,
+    )
+    for k, miss in enumerate(misses):
+        if miss:
+            objective[k] = values[k] = np.nan
+            message = f"{verdicts.describe_miss(miss)} {verdicts.EXTINCT}"
+            block.say(where[k], status="infeasible", harvest_case="", message=message)
+    block.put_objective(where, model.translation.objective, objective)
+    block.put(where, model.translation.values, values)
+    block.put(where, model.prices.labels, np.full((1, len(model.prices.labels)), np.nan), PRICE)
+
+
+def record_optima(
+    block: Block,
+    where: np.ndarray,
+    template: Template,
+    rows: Table,
+    tracks: list[Tracks],
+    chosen: np.ndarray,
+) -> None:
+    """The best of each chosen row's optima; of equals, the first, as in a run."""
+    rivals = [
+        (model, slot)
+        for model, track in zip(template.models, tracks, strict=True)
+        for slot in track.slots
+    ]
+    if not chosen.size:
+        return
+    f = np.array([slot.f[chosen] for _, slot in rivals])
+    as_good = f <= f.min(axis=0) + SAME_VALUE * np.abs(f.min(axis=0))
+    winner, alone = as_good.argmax(axis=0), as_good.sum(axis=0) == 1
+    for k, (model, slot) in enumerate(rivals):
+        if (won := chosen[winner == k]).size:
+            unique = slot.unique[won]
+            remarks = REMARKS[2 * (unique[:, 0] & alone[winner == k]) + unique[:, 1]]
+            block.say(
+                where[won], status="optimal", branch=model.name, solved_by="newton", message=remarks
+            )
+            _record(block, where[won], template, take(rows, won), model, slot.points.take(won))
+
+
+def _record(
+    block: Block,
+    where: np.ndarray,
+    template: Template,
+    rows: Table,
+    model: BranchModel,
+    points: Points,
+) -> None:
+    translation = model.translation
+    objective, values = translation.evaluate(points.x, points.p)
+    prices = model.prices.at(Measures(model.program, points, model.program.bounds(points.p)))
+    block.put_objective(where, translation.objective, objective)
+    block.put(where, translation.values, values)
+    block.put(where, model.prices.labels, prices, PRICE)
+    formulation = template.case.formulation
+    if (classify := formulation.hook("classify")) is None:
+        return
+    value_names = [label.name for label in translation.values]
+    price_names = [label.name for label in model.prices.labels]
+    # One copy of the parameters is rewritten for each row: making one a row costs more than solving.
+    parameters = template.case.parameters.model_copy()
+    fields = vars(parameters)
+    single = [
+        (leaf, rows[name].tolist())
+        for leaf, name in template.declared.items()
+        if members(parameters, field_of(leaf)) is None
+    ]
+    indexed = len(single) < len(template.declared)
+    labels = []
+    with formulation.running():
+        for row, found in enumerate(
+            zip(objective[:, 0].tolist(), values.tolist(), prices.tolist(), strict=True)
+        ):
+            if indexed:
+                parameters = template.parameters(rows, row)
+            for leaf, column in single:
+                fields[leaf] = column[row]
+            named = (
+                dict(zip(value_names, found[1], strict=False)),
+                dict(zip(price_names, found[2], strict=False)),
+            )
+            label = classify(Solution(parameters, model.name, found[0], *named))
+            labels.append("" if label is None else str(label))
+    block.say(where, harvest_case=labels)

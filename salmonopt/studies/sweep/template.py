@@ -1,0 +1,143 @@
+"""A case translated once, for all the scenarios that share its structure."""
+
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from salmonopt.errors import InputError
+from salmonopt.inputs.cases import Case
+from salmonopt.inputs.settings import replaced
+from salmonopt.studies.optimum import ALWAYS_SOLVED, BranchModel, Outcome
+from salmonopt.studies.sweep.design import Table, settings_of
+from salmonopt.studies.sweep.watched import Rule, Watched, evaluate
+
+
+class Template:
+    """Built from one row. `models` is empty if every scenario has to be built afresh."""
+
+    def __init__(self, base: Case, rows: Table, row: int) -> None:
+        self.base = base
+        self.case = base.changed(settings_of(rows, row))
+        self.choices = {
+            name: column[row] for name, column in rows.items() if column.dtype == object
+        }
+        self.blank = {
+            name: bool(np.isnan(column[row]))
+            for name, column in rows.items()
+            if column.dtype == float
+        }
+        # From each single value to the column that sets it.
+        source = {
+            leaf: name for name, _ in settings_of(rows, row) for leaf in self.case.targets(name)
+        }
+        source = {leaf: name for leaf, name in source.items() if name in self.blank}
+        self.direct = {leaf: name for leaf, name in source.items() if leaf in self.case.direct}
+        self.declared = {leaf: name for leaf, name in source.items() if leaf not in self.direct}
+        self.guards: list[Rule] = []
+        self.models: list[BranchModel] = []
+        self.verified = False
+        watched = {
+            leaf: Watched(rows[name][row], itemgetter(name), self.guards)
+            for leaf, name in self.declared.items()
+        }
+        try:
+            self._build(replaced(self.case.parameters, watched))
+        except InputError:
+            self.guards.clear()  # a real fault will be met again when the row is built afresh
+
+    def _build(self, parameters: BaseModel) -> None:
+        formulation = self.case.formulation
+        with formulation.running():
+            for rule in type(parameters).__pydantic_decorators__.model_validators.values():
+                if rule.info.mode == "after":
+                    rule.func(parameters)
+        branches = formulation.branches(parameters)
+        if len(branches) > ALWAYS_SOLVED:  # discarding branches beats following them all
+            self.guards.clear()
+        else:
+            self.models = [
+                BranchModel(formulation, name, branch) for name, branch in branches.items()
+            ]
+
+    def covers(self, rows: Table) -> np.ndarray:
+        covered = np.ones(len(next(iter(rows.values()))), bool)
+        for name, choice in self.choices.items():
+            covered &= rows[name] == choice
+        for name, blank in self.blank.items():
+            covered &= np.isnan(rows[name]) == blank
+        for guard in self.guards:
+            covered &= guard(rows)
+        if type(self.case.parameters).__pydantic_decorators__.field_validators and self.models:
+            for row in np.flatnonzero(covered):
+                covered[row] = self._accepts(rows, row)
+        return covered
+
+    def _accepts(self, rows: Table, row: int) -> bool:
+        try:
+            return self.base.changed(settings_of(rows, row)).parameters == self.parameters(
+                rows, row
+            )
+        except InputError:
+            return False
+
+    def parameters(self, rows: Table, row: int) -> BaseModel:
+        return replaced(
+            self.case.parameters,
+            {leaf: rows[name].item(row) for leaf, name in self.declared.items()},
+        )
+
+    def parameter_values(self, model: BranchModel, rows: Table) -> np.ndarray:
+        p = np.empty((len(next(iter(rows.values()))), len(model.given)))
+        for k, (label, given) in enumerate(
+            zip(model.translation.parameters, model.given, strict=True)
+        ):
+            if label.name in self.direct:
+                p[:, k] = rows[self.direct[label.name]]
+            else:
+                p[:, k] = evaluate(self.case.direct.get(label.name, given), rows)
+        return p
+
+    def verify(self, rows: Table, probes: Sequence[int]) -> None:
+        """Build some rows for real, and give up the shortcut unless it gives the same models.
+
+        This catches a parameter used as a plain number, or passed through `math` or NumPy.
+        """
+        self.verified = True
+        for row in probes if self.declared and self.models else ():
+            if not self._matches(take(rows, [row])):
+                self.models = []
+                return
+
+    def _matches(self, one: Table) -> bool:
+        formulation = self.case.formulation
+        try:
+            branches = formulation.branches(self.parameters(one, 0))
+            fresh = [BranchModel(formulation, name, branch) for name, branch in branches.items()]
+        except InputError:
+            return False
+        direct = self.case.direct | {leaf: one[name].item() for leaf, name in self.direct.items()}
+        return list(branches) == [model.name for model in self.models] and all(
+            real.translation.fingerprint == model.translation.fingerprint
+            and np.allclose(
+                real.parameter_values(direct), self.parameter_values(model, one)[0], 1e-14, 0
+            )
+            for real, model in zip(fresh, self.models, strict=True)
+        )
+
+    def solve(self, rows: Table, row: int) -> Outcome:
+        """One row by IPOPT, from the same starts as a run."""
+        one, parameters = take(rows, [row]), self.parameters(rows, row)
+        attempts = []
+        for model in self.models:
+            initial: list[Any] = [
+                np.ravel(evaluate(value, one))[0] for value in model.translation.initial
+            ]
+            attempts.append(model.solve(parameters, self.parameter_values(model, one)[0], initial))
+        return Outcome(attempts).diagnosed()
+
+
+def take(rows: Table, chosen: Any) -> Table:
+    return {name: column[chosen] for name, column in rows.items()}

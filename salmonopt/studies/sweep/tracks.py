@@ -1,0 +1,110 @@
+"""The local optima of one branch across many scenarios, carried along by Newton's method."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from salmonopt.solver.checks import check
+from salmonopt.solver.matrices import LARGEST_DENSE
+from salmonopt.solver.measures import Measures
+from salmonopt.solver.newton import converge, refine
+from salmonopt.solver.program import Points, Program
+from salmonopt.solver.search import Optimum
+
+NEWTON_STEPS = 12
+BATCH_ENTRIES = 150_000  # keeps a batch's matrices in the processor's cache
+
+
+class Found:
+    """A point for each scenario. f is infinite where there is none that passed the checks."""
+
+    def __init__(self, program: Program, p: np.ndarray) -> None:
+        shape, row_shape = (len(p), program.n), (len(p), program.m)
+        sides = np.zeros(shape, np.int8), np.zeros(row_shape, np.int8)
+        self.points = Points(np.zeros(shape), np.zeros(row_shape), *sides, p, np.ones(shape))
+        self.f = np.full(len(p), np.inf)
+        self.unique = np.ones((len(p), 2), bool)  # the optimum, and its multipliers
+
+    def assign(self, rows: np.ndarray, points: Points, f: np.ndarray, unique: np.ndarray) -> None:
+        for item in fields(Points):
+            if item.name != "p":
+                getattr(self.points, item.name)[rows] = getattr(points, item.name)
+        self.f[rows], self.unique[rows] = f, unique
+
+    def copy_from(self, rows: np.ndarray, other: "Found", chosen: np.ndarray) -> None:
+        self.assign(rows, other.points.take(chosen), other.f[chosen], other.unique[chosen])
+
+
+def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False) -> Found:
+    """From each start to the optimum for its new p; with `revise`, on whatever active set."""
+    found = Found(program, p)
+    size = program.n + program.m
+    batch = max(BATCH_ENTRIES // size**2, 64) if size <= LARGEST_DENSE else 16
+    for first in range(0, len(p), batch):
+        rows = np.arange(first, min(first + batch, len(p)))
+        points = starts.take(rows)
+        points.p = p[rows]
+        if revise:
+            measures, checks = refine(program, points, NEWTON_STEPS, rounds=2)
+        else:
+            bounds = program.bounds(points.p)
+            converge(program, points, bounds, NEWTON_STEPS)
+            measures = Measures(program, points, bounds)
+            checks = check(measures)
+        unique = np.c_[checks.unique_optimum, checks.unique_multipliers]
+        found.assign(rows, points, np.where(checks.passed, measures.f, np.inf), unique)
+    return found
+
+
+class Tracks:
+    """Slot k holds each scenario's k-th optimum, for those that have so many."""
+
+    def __init__(self, program: Program, p: np.ndarray) -> None:
+        self.program, self.p = program, p
+        self.slots: list[Found] = []
+        self.count = np.zeros(len(p), int)
+
+    def add_optimum(self, row: int, optimum: Optimum) -> None:
+        found = Found(self.program, optimum.point.p)
+        unique = np.c_[optimum.checks.unique_optimum, optimum.checks.unique_multipliers]
+        found.assign(np.array([0]), optimum.point, optimum.measures.f, unique)
+        self.add(np.array([row]), found)
+
+    def add(self, rows: np.ndarray, found: Found) -> np.ndarray:
+        """Keep the optima that are new to their scenario, and say which those were."""
+        new = np.isfinite(found.f)
+        size = np.maximum(
+            np.abs(found.points.x),
+            np.where(self.program.positive, 0, np.minimum(found.points.typical, 1)),
+        )
+        for k, slot in enumerate(self.slots):
+            same = (np.abs(slot.points.x[rows] - found.points.x) <= 1e-6 * size).all(axis=1)
+            same |= ~found.unique[:, 0] & np.isclose(slot.f[rows], found.f, 1e-10, 0)
+            new &= ~(same & (self.count[rows] > k))
+        places = self.count[rows]
+        for k in np.unique(places[new]):
+            if k == len(self.slots):
+                self.slots.append(Found(self.program, self.p))
+            chosen = np.flatnonzero(new & (places == k))
+            self.slots[k].copy_from(rows[chosen], found, chosen)
+        self.count[rows[new]] += 1
+        return new
+
+    def forget(self, rows: np.ndarray) -> None:
+        self.count[rows] = 0
+        for slot in self.slots:
+            slot.f[rows] = np.inf
+
+    def carry(self, rows: np.ndarray, sources: np.ndarray, revise: bool = False) -> np.ndarray:
+        """Carry every optimum of each source to its row. Gives how many new ones each row got."""
+        gained, held = np.zeros(len(rows), int), self.count[sources]
+        for k in range(held.max(initial=0)):
+            chosen = np.flatnonzero(held > k)
+            found = carry(
+                self.program,
+                self.slots[k].points.take(sources[chosen]),
+                self.p[rows[chosen]],
+                revise,
+            )
+            gained[chosen] += self.add(rows[chosen], found)
+        return gained

@@ -1,0 +1,97 @@
+"""Numbers that remember how `build` derived them, and which comparisons it made with them.
+
+Building a model once from such numbers shows how its Params follow from the varied parameters,
+and for which other values `build` would have taken the same path.
+"""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import RegisterNumericType
+
+Columns = Mapping[str, np.ndarray]
+Rule = Callable[[Columns], Any]
+
+
+class Watched(float):
+    """`guards` collects conditions that hold for every scenario with the same structure."""
+
+    rule: Rule
+    guards: list[Rule]
+
+    def __new__(cls, value: float, rule: Rule, guards: list[Rule]) -> "Watched":
+        number = super().__new__(cls, value)
+        number.rule, number.guards = rule, guards
+        return number
+
+    def __deepcopy__(self, memo: Any) -> "Watched":
+        return self
+
+    def __copy__(self) -> "Watched":
+        return self
+
+    def __hash__(self) -> int:
+        return float.__hash__(self)
+
+    def __bool__(self) -> bool:
+        return self != 0
+
+    def __neg__(self) -> float:
+        return self * -1.0
+
+    def __abs__(self) -> float:
+        return self if self >= 0 else -self
+
+
+def evaluate(number: Any, columns: Columns) -> Any:
+    return number.rule(columns) if isinstance(number, Watched) else number
+
+
+def _bare(number: Any) -> Any:
+    return float.__float__(number) if isinstance(number, float) else number
+
+
+def _binary(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Any:
+    def method(self: Watched, other: Any) -> Any:
+        if not isinstance(other, int | float):
+            return NotImplemented
+        left, right = (other, self) if reflected else (self, other)
+
+        def rule(columns: Columns) -> Any:
+            return operation(evaluate(left, columns), evaluate(right, columns))
+
+        result = operation(_bare(left), _bare(right))
+        if not isinstance(result, bool):
+            return Watched(result, rule, self.guards)
+        self.guards.append(lambda columns: rule(columns) == result)
+        return result
+
+    return method
+
+
+def _rounding(name: str, vectorised: Callable[..., Any]) -> Any:
+    def method(self: Watched, *digits: int) -> Any:
+        result = getattr(float, name)(self, *digits)
+        self.guards.append(lambda columns: vectorised(self.rule(columns), *digits) == result)
+        return result
+
+    return method
+
+
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
+    setattr(Watched, f"__{_name}__", _binary(getattr(operator, _name)))
+    setattr(Watched, f"__r{_name}__", _binary(getattr(operator, _name), reflected=True))
+for _name in ("lt", "le", "gt", "ge", "eq", "ne"):
+    setattr(Watched, f"__{_name}__", _binary(getattr(operator, _name)))
+_ROUNDINGS: dict[str, Any] = {
+    "int": np.trunc,
+    "trunc": np.trunc,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": np.round,
+}
+for _name, _vectorised in _ROUNDINGS.items():
+    setattr(Watched, f"__{_name}__", _rounding(f"__{_name}__", _vectorised))
+RegisterNumericType(Watched)
