@@ -37,7 +37,9 @@ def assess(
     assessment = assess_rivers(Path(path), sampler, decimal, sheet)
     end = max(max(river.years) for river in assessment.rivers) + 1
     latest = range(end - 2 * PERIOD, end - PERIOD), range(end - PERIOD, end)
-    comparison = compare_periods(assessment.rivers, *(periods or latest))
+    comparison = None
+    if periods or len(assessment.rivers) > 1:
+        comparison = compare_periods(assessment.rivers, *(periods or latest))
     warnings = sampler.warnings
     if periods and comparison is None:
         warnings.append(

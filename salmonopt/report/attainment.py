@@ -20,9 +20,10 @@ UNITS = {
     **dict.fromkeys(["catch", "largest_catch"], "kg"),
     **dict.fromkeys(["catch_4y", "largest_catch_4y"], "kg a year"),
 }
+NO_ADVICE = "none: a year is missing"
 LARGEST_NOTE = (
     "largest_catch_4y is the largest mean yearly killed catch that would have met the "
-    f"{TARGET:.0%} target; 0 means that even a closed river fishery would have missed it."
+    f"{TARGET:.0%} target; 0 means that killing no fish in the river would still have missed it."
 )
 
 
@@ -79,7 +80,7 @@ def _finding(assessment: Assessment, last: YearSummary) -> list[str]:
         (river,) = assessment.rivers
         year = river.years[last.year]
         finding = [
-            f"In {last.year}, {river.name} reached {year.attainment:.0%} of its conservation "
+            f"In {last.year}, {river.name} reached {year.attainment_uncapped:.0%} of its conservation "
             f"limit, with a {year.probability:.0%} chance of exceeding it."
         ]
         if year.advice:
@@ -121,13 +122,14 @@ def _units(columns: Sequence[str]) -> dict[str, str]:
 
 
 def _latest(rivers: Sequence[RiverResult]) -> Table:
-    fields = ["year", *FOUR_YEAR, "catch_4y", "largest_catch_4y", "advice"]
+    fields = [*FOUR_YEAR, "catch_4y", "largest_catch_4y"]
     rows = []
     for river in rivers:
         last = river.years[max(river.years)]
         values = [getattr(last, field) for field in fields]
-        rows.append([river.id, river.name, *values, ADVICE.get(last.advice or 0)])
-    columns = ["river_id", "river", *fields, "meaning"]
+        meaning = ADVICE[last.advice] if last.advice else NO_ADVICE
+        rows.append([river.id, river.name, last.year, last.advice, meaning, *values])
+    columns = ["river_id", "river", "year", "advice", "meaning", *fields]
     title = "Advice from each river's latest four years"
     return Table("rivers", title, columns, rows, _units(columns), LARGEST_NOTE, in_terminal=False)
 
@@ -145,9 +147,7 @@ def _latest_in_brief(rivers: Sequence[RiverResult]) -> Table:
                 last.year,
                 *(mean and round(mean, 3) for mean in means),
                 *(kg and round(kg, 0) for kg in (last.catch_4y, last.largest_catch_4y)),
-                f"{last.advice} {ADVICE[last.advice]}"
-                if last.advice
-                else "none: a year is missing",
+                f"{last.advice} {ADVICE[last.advice]}" if last.advice else NO_ADVICE,
             ]
         )
     return Table(

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from salmonopt.assessment.advice import ADVICE, PERIOD
+from salmonopt.assessment.advice import ADVICE, PERIOD, TARGET
 from salmonopt.assessment.rivers import RiverResult
 from salmonopt.assessment.summaries import YearSummary
-from salmonopt.modelling.exhibits import Bars, Cells, Chart, Line, Mark, Points
+from salmonopt.modelling.exhibits import Bars, Cells, Chart, Level, Line, Mark, Points
 
 MOST_RIVERS = 300  # beyond this a figure is too tall to draw
 LONGEST_NAME = 40
+AXIS_FROM_ZERO = Level(0)  # or a dip from 100% to 99.9% would fill the figure
 ATTAINMENT = "Attainment of the limit (%)"
 
 
@@ -24,10 +25,12 @@ def attainment_charts(
         (river,) = rivers
         marks = _line(years, river.years, "attainment", "Attainment, capped at 100%")
         marks += _line(years, river.years, "probability", "Chance of exceeding the limit")
+        marks += [Level(100 * TARGET, "Target for the four-year mean chance"), AXIS_FROM_ZERO]
         return [Chart(f"{river.name} against its conservation limit", "Year", "Percent", marks)]
     by_year = {summary.year: summary for summary in summaries}
     marks = _line(years, by_year, "attainment", "Plain mean")
     marks += _line(years, by_year, "attainment_weighted", "Weighted by limit")
+    marks.append(AXIS_FROM_ZERO)
     charts = [
         _grid(rivers, years),
         Chart("Mean attainment of the rivers assessed each year", "Year", ATTAINMENT, marks),
