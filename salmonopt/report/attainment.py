@@ -80,8 +80,8 @@ def _finding(assessment: Assessment, last: YearSummary) -> list[str]:
         (river,) = assessment.rivers
         year = river.years[last.year]
         finding = [
-            f"In {last.year}, {river.name} reached {year.attainment_uncapped:.0%} of its conservation "
-            f"limit, with a {year.probability:.0%} chance of exceeding it."
+            f"In {last.year}, {river.name} reached {year.attainment_uncapped:.0%} of its "
+            f"conservation limit, with a {year.probability:.0%} chance of exceeding it."
         ]
         if year.advice:
             finding.append(f"The advice from {period} is {year.advice}: {ADVICE[year.advice]}.")
