@@ -54,8 +54,13 @@ class River:
     def _orders(self):
         """The ranking by t·money − (1 − t)·kg per egg, for each stretch of t from 0 to 1."""
         classes = range(len(self.eggs))
-        lines = [((self.money[i] + self.kg[i]) / self.eggs[i], -self.kg[i] / self.eggs[i]) for i in classes]
-        crossings = [(d - b) / (a - c) for (a, b), (c, d) in itertools.combinations(lines, 2) if a != c]
+        lines = [
+            ((self.money[i] + self.kg[i]) / self.eggs[i], -self.kg[i] / self.eggs[i])
+            for i in classes
+        ]
+        crossings = [
+            (d - b) / (a - c) for (a, b), (c, d) in itertools.combinations(lines, 2) if a != c
+        ]
         cuts = sorted({0, 1, *(t for t in crossings if 0 < t < 1)})
         weights = [1] if self.alpha == 1 else [(a + b) / 2 for a, b in itertools.pairwise(cuts)]
         return [sorted(classes, key=lambda i: -lines[i][0] * t - lines[i][1]) for t in weights]
@@ -133,7 +138,10 @@ class River:
     def shadow_prices(self, spawners):
         """μ and λ, by central differences of the optimum near `spawners`."""
         prices = []
-        for name, size in (("extra_spawners", spawners), ("extra_pre_adults", self.pre_adults(spawners))):
+        for name, size in (
+            ("extra_spawners", spawners),
+            ("extra_pre_adults", self.pre_adults(spawners)),
+        ):
             step = 1e-6 * size * min(1, self.replacement - 1)
             ends = []
             for extra in (step, -step):
@@ -168,7 +176,9 @@ def random_river(random, formulation):
         "maturation": [*random.uniform(0.1, 0.9, n - 1).tolist(), 1],
         "weight": sorted(spread(1, 20, n)),
         "fecundity": sorted(spread(0.5, 20, n)),
-        "price": spread(0.1, 1e4, n) if random.random() < 0.3 else [level * k for k in spread(1, 2, n)],
+        "price": spread(0.1, 1e4, n)
+        if random.random() < 0.3
+        else [level * k for k in spread(1, 2, n)],
         "juvenile_survival": spread(0.005, 0.2),
         "recruitment": str(random.choice(["beverton_holt", "shepherd", "ricker"])),
         "recruits_per_spawner": 1,
@@ -179,7 +189,11 @@ def random_river(random, formulation):
     }
     if formulation == "sea_lice":
         p["lice_mortality"] = random.uniform(0, 0.9)
-        p["harvest_weight"] = float(random.choice([1, random.uniform(0.05, 1), random.uniform(0.3, 1), 0], p=[0.25, 0.35, 0.35, 0.05]))
+        p["harvest_weight"] = float(
+            random.choice(
+                [1, random.uniform(0.05, 1), random.uniform(0.3, 1), 0], p=[0.25, 0.35, 0.35, 0.05]
+            )
+        )
     p["recruits_per_spawner"] = (1 + spread(0.01, 300)) / River(p, False).replacement
     return p
 
@@ -189,7 +203,11 @@ def invasion_surplus(p, native, farmed, effort, days):
     commercial += p["price"][1] * p["catchability_commercial"][1] * farmed
     catch = p["catchability_recreational"][0] * native + p["catchability_recreational"][1] * farmed
     top = p["choke_price"] + p["quality_premium"] * (1 - math.exp(-p["quality_response"] * catch))
-    return (commercial - p["effort_cost"]) * effort + (top - p["permit_cost"]) * days - p["demand_slope"] * days**2 / 2
+    return (
+        (commercial - p["effort_cost"]) * effort
+        + (top - p["permit_cost"]) * days
+        - p["demand_slope"] * days**2 / 2
+    )
 
 
 def invasion_optima(p):
@@ -221,17 +239,29 @@ def invasion_optima(p):
 
     if not p["invaded"]:
         grid = np.linspace(0, capacity, 400).tolist()
-        return {"native_only": maximise(lambda x: surplus(x, 0, r * (1 - x / capacity) / theta), grid)[0]}
+        return {
+            "native_only": maximise(lambda x: surplus(x, 0, r * (1 - x / capacity) / theta), grid)[
+                0
+            ]
+        }
     ratios = np.linspace(-10, 14, 2400).tolist()
     return {
-        "native_extinct": maximise(farmed_alone, (math.log(capacity) + np.linspace(-14, 4, 900)).tolist())[0],
-        "coexistence": max(maximise(lambda q, sign=sign: together(q, sign), ratios)[0] for sign in (1, -1)),
+        "native_extinct": maximise(
+            farmed_alone, (math.log(capacity) + np.linspace(-14, 4, 900)).tolist()
+        )[0],
+        "coexistence": max(
+            maximise(lambda q, sign=sign: together(q, sign), ratios)[0] for sign in (1, -1)
+        ),
     }
 
 
 def random_invasion(random):
     def around(value, factor, count=None):
-        return (value * factor ** random.uniform(-1, 1, count)).tolist() if count else value * factor ** random.uniform(-1, 1)
+        return (
+            (value * factor ** random.uniform(-1, 1, count)).tolist()
+            if count
+            else value * factor ** random.uniform(-1, 1)
+        )
 
     capacity = 10 ** random.uniform(0, 6)
     size = capacity / 25000
@@ -278,14 +308,24 @@ def common_fishery(p):
 
     pressures = np.r_[np.linspace(0, max(p["productivity"]), 1500), p["productivity"]]
     best, rate = maximise(value, np.unique(-np.expm1(-pressures)).tolist(), peaks=5)
-    return best, rate, [name for name, stock in zip(p["stocks"], stocks, strict=True) if stock_run(*stock, rate) == 0]
+    return (
+        best,
+        rate,
+        [
+            name
+            for name, stock in zip(p["stocks"], stocks, strict=True)
+            if stock_run(*stock, rate) == 0
+        ],
+    )
 
 
 def random_stocks(random, count=None):
     count = count or int(random.integers(1, 7))
     return {
         "stocks": [f"s{k}" for k in range(count)],
-        "recruitment": random.choice(["ricker", "ricker", "hatchery", "beverton_holt"], count).tolist(),
+        "recruitment": random.choice(
+            ["ricker", "ricker", "hatchery", "beverton_holt"], count
+        ).tolist(),
         "productivity": random.uniform(0.1, 3.5, count).tolist(),
         "capacity": (10 ** random.uniform(0, random.choice([1, 6]), count)).tolist(),
         "price": (10 ** random.uniform(-0.5, 1, count)).tolist(),

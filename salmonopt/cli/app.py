@@ -1,6 +1,8 @@
 """Gathers the commands."""
 
+import gc
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -57,7 +59,14 @@ for _command in _COMMANDS:
 
 
 def main() -> None:
+    # The matrices are small: more threads only spin, and fight over the cores under --jobs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a code page without μ must not stop a result
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="salmonopt")
+    # Collecting garbage among the libraries' long-lived objects takes a fifth of a short command.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="salmonopt")
+    finally:
+        gc.freeze()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from salmonopt.rules.grid import Stock, harvest_rates, transitions
 
@@ -48,6 +49,8 @@ def _expected(value: np.ndarray, chances: list[np.ndarray]) -> np.ndarray:
     return value.reshape(shape)
 
 
+# On a busy machine, threads make these small products many times slower.
+@threadpool_limits.wrap(limits=1)
 def solve_rule(problem: Problem) -> Rule:
     stocks, logarithmic = problem.stocks, problem.logarithmic
     levels = [stock.levels(problem.levels, problem.sigma, logarithmic) for stock in stocks]

@@ -1,11 +1,17 @@
 """Evaluating CasADi expressions for one point or many, without CasADi's call overhead."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
 import casadi as ca
 import numpy as np
+
+from salmonopt.solver.vectorised import vectorise
+
+MANY = 100  # points
+SMALL = 400  # inputs
 
 
 def column(items: Sequence[Any]) -> ca.SX:
@@ -16,19 +22,27 @@ class Compiled:
     """Takes and returns arrays with one row for each point."""
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
-        self.function = ca.Function("f", [column(inputs)], [ca.densify(column(outputs))])
+        given, found = column(inputs), ca.densify(column(outputs))
+        self._small = given.numel() <= SMALL  # sharing subexpressions takes long in a large model
+        self.function = ca.Function("f", [given], [found], {"cse": self._small})
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
-        self._single = self.function.buffer()
+        self._buffer, self._evaluate = self.function.buffer()
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        given = np.ascontiguousarray(np.concatenate(inputs, axis=1, dtype=float))
-        count = len(given)
-        found = np.empty((count, self._spans[-1][1]))
-        if found.size:
-            function = self.function if count == 1 else self.function.map(count)
-            buffer, evaluate = self._single if count == 1 else function.buffer()
-            if given.size:
-                buffer.set_arg(0, memoryview(given.reshape(-1)))
-            buffer.set_res(0, memoryview(found.reshape(-1)))
-            evaluate()
+        if len(inputs[0]) >= MANY and self._small and self._by_column:
+            found = self._by_column(
+                np.ascontiguousarray(np.concatenate([part.T for part in inputs], dtype=float))
+            ).T
+        else:
+            given = np.ascontiguousarray(np.concatenate(inputs, axis=1, dtype=float))
+            found = np.empty((len(given), self._spans[-1][1]))
+            for point, result in zip(given, found, strict=True) if found.size else ():
+                if point.size:
+                    self._buffer.set_arg(0, point.data)
+                self._buffer.set_res(0, result.data)
+                self._evaluate()
         return [found[:, start:stop] for start, stop in self._spans]
+
+    @cached_property
+    def _by_column(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        return vectorise(self.function)

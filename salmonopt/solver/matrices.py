@@ -28,8 +28,7 @@ class Matrices:
         )
         rows, columns = program.jacobian_pattern
         jacobian = np.where(free[:, columns], measures.jacobian * self.scale[:, columns], 0)
-        norm = np.zeros(active.shape)
-        np.maximum.at(norm.T, rows, np.abs(jacobian).T)
+        norm = program.largest_by_row(np.abs(jacobian))
         self.active = active & (norm > 0)
         self.row_scale = np.where(self.active, 1 / norm, 0)
         self.jacobian = np.where(self.active[:, rows], jacobian * self.row_scale[:, rows], 0)
@@ -60,6 +59,7 @@ class Matrices:
                     for row, extra, side in zip(entries, diagonal, target, strict=True)
                 ]
             )
+        step = np.asfortranarray(step)
         return step[:, :n] * self.scale, step[:, n:] * self.row_scale
 
     def curves_upward(self, margin: float, penalty: float) -> np.ndarray:
@@ -67,7 +67,7 @@ class Matrices:
         shift = np.where(self.free, -margin, 1)
         if self.dense:
             hessian, jacobian = self.dense_pair(slice(None))
-            penalised = hessian + penalty * (jacobian.transpose(0, 2, 1) @ jacobian)
+            penalised = hessian + penalty * np.einsum("kri,krj->kij", jacobian, jacobian)
             return _definite_dense(_plus_diagonal(penalised, shift))
         pairs = map(self._sparse_pair, range(len(shift)))
         return np.array(
@@ -82,7 +82,9 @@ class Matrices:
         shift = np.where(self.active, -margin, 1)
         if self.dense:
             jacobian = self.dense_pair(slice(None))[1]
-            return _definite_dense(_plus_diagonal(jacobian @ jacobian.transpose(0, 2, 1), shift))
+            return _definite_dense(
+                _plus_diagonal(np.einsum("kir,kjr->kij", jacobian, jacobian), shift)
+            )
         jacobians = (self._sparse_pair(point)[1] for point in range(len(shift)))
         return np.array(
             [
@@ -119,9 +121,9 @@ class Matrices:
 def _dense(
     pattern: tuple[np.ndarray, np.ndarray], entries: np.ndarray, height: int, width: int
 ) -> np.ndarray:
-    matrices = np.zeros((len(entries), height, width))
-    matrices[:, pattern[0], pattern[1]] = entries
-    return matrices
+    matrices = np.zeros((height, width, len(entries)))
+    matrices[pattern] = entries.T
+    return matrices.transpose(2, 0, 1)
 
 
 def _sparse(

@@ -4,11 +4,12 @@ Each residual is relative to the size of the terms that it sums, so one toleranc
 of ten fish and one of ten million, and year 900 of a discounted path as well as year 0.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
-from salmonopt.solver.program import Bounds, Points, Program
+from salmonopt.solver.program import Bounds, Points, Program, rows_of
 
 TOLERANCE = 1e-9
 NEGLIGIBLE_WEIGHT = 1e-6  # with TOLERANCE, rounding error in the heaviest variable's terms
@@ -36,6 +37,16 @@ class Measures:
         self.heaviest = np.where(heaviest > 0, heaviest, 1)
         self.reference = self.heaviest[:, None] * bounds.discount
 
+    def take(self, rows: np.ndarray) -> "Measures":
+        """For some of the points, without evaluating the model again."""
+        part = copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(part, name, rows_of(value, rows))
+        vars(part).pop("wrong_sign", None)
+        part.points, part.bounds = self.points.take(rows), self.bounds.take(rows)
+        return part
+
     @cached_property
     def relative_slope(self) -> np.ndarray:
         """Of the Lagrangian, by each variable: on a bound, that bound's multiplier."""
@@ -48,11 +59,9 @@ class Measures:
     @cached_property
     def relative_y(self) -> np.ndarray:
         """Each multiplier's largest share in the terms of any variable's condition."""
-        rows, columns = self.program.jacobian_pattern
+        columns = self.program.jacobian_pattern[1]
         shares = np.abs(self.jacobian) * (self.size / self._floored_weight)[:, columns]
-        largest = np.zeros(self.g.shape)
-        np.maximum.at(largest.T, rows, shares.T)
-        return self.points.y * largest
+        return self.points.y * self.program.largest_by_row(shares)
 
     @cached_property
     def gap(self) -> np.ndarray:

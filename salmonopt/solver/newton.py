@@ -23,10 +23,9 @@ def converge(
     )
     points.y = np.where(points.row_side != 0, points.y, 0)
     moving = np.arange(len(points))
-    previous = np.full(len(points), np.inf)
+    current, previous = points.take(moving), np.full(len(points), np.inf)
     for _ in range(steps):
-        limits = Bounds(*(bound[moving] for bound in bounds))
-        measures = Measures(program, points.take(moving), limits)
+        measures = Measures(program, current, bounds)
         error = measures.error
         goes_on = (
             np.isfinite(error) & (error > EXACT) & ((error > TOLERANCE) | (error < 0.7 * previous))
@@ -34,27 +33,32 @@ def converge(
         if not goes_on.any():
             return
         if not goes_on.all():
-            moving, limits = moving[goes_on], Bounds(*(bound[goes_on] for bound in limits))
-            measures = Measures(program, points.take(moving), limits)
+            moving, measures = moving[goes_on], measures.take(goes_on)
+            current, bounds = measures.points, measures.bounds
         previous = error[goes_on]
-        x = measures.points.x
-        dx, dy = Matrices(measures, measures.free, measures.active).newton_step(
-            measures.slope, measures.gap
+        _step(measures, stop_at_bounds)
+        points.x[moving], points.y[moving], points.side[moving] = current.x, current.y, current.side
+
+
+def _step(measures: Measures, stop_at_bounds: bool) -> None:
+    points, bounds = measures.points, measures.bounds
+    dx, dy = Matrices(measures, measures.free, measures.active).newton_step(
+        measures.slope, measures.gap
+    )
+    room = np.where(measures.program.positive & (dx < 0), -LARGEST_FALL * points.x / dx, np.inf)
+    length = room.min(axis=1, initial=1.0, keepdims=True)
+    if stop_at_bounds:
+        edge = np.where(dx < 0, bounds.lower, bounds.upper)
+        room = np.where(dx != 0, (edge - points.x) / dx, np.inf)
+        length = np.minimum(length, room.min(axis=1, keepdims=True))
+        blocked = room <= length
+        points.side = np.where(blocked, np.sign(dx), points.side).astype(np.int8)
+        points.x = np.where(
+            blocked, edge, np.clip(points.x + length * dx, bounds.lower, bounds.upper)
         )
-        room = np.where(program.positive & (dx < 0), -LARGEST_FALL * x / dx, np.inf)
-        length = room.min(axis=1, initial=1.0, keepdims=True)
-        if stop_at_bounds:
-            edge = np.where(dx < 0, limits.lower, limits.upper)
-            room = np.where(dx != 0, (edge - x) / dx, np.inf)
-            length = np.minimum(length, room.min(axis=1, keepdims=True))
-            blocked = room <= length
-            points.side[moving] = np.where(blocked, np.sign(dx), points.side[moving])
-            points.x[moving] = np.where(
-                blocked, edge, np.clip(x + length * dx, limits.lower, limits.upper)
-            )
-        else:
-            points.x[moving] = x + length * dx
-        points.y[moving] += length * dy
+    else:
+        points.x = points.x + length * dx
+    points.y = points.y + length * dy
 
 
 def polish(

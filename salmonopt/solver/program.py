@@ -1,8 +1,8 @@
 """A nonlinear programme in symbols, with its exact sparse derivatives."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import casadi as ca
 import numpy as np
@@ -16,6 +16,9 @@ class Bounds(NamedTuple):
     row_lower: np.ndarray
     row_upper: np.ndarray
     discount: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Bounds":
+        return Bounds(*(rows_of(values, rows) for values in self))
 
 
 @dataclass
@@ -32,11 +35,15 @@ class Points:
     def __len__(self) -> int:
         return len(self.x)
 
-    def take(self, rows: Any) -> Self:
-        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(*(rows_of(values, rows) for values in vars(self).values()))
 
-    def copy(self) -> Self:
-        return self.take(np.arange(len(self)))
+
+def rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Laid out column by column, which makes sums and maxima along a short row fast."""
+    return (
+        values.T.compress(rows, axis=-1) if rows.dtype == bool else values.T.take(rows, axis=-1)
+    ).T
 
 
 @dataclass(eq=False)
@@ -87,6 +94,17 @@ class Program:
     @cached_property
     def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return _pattern(self._jacobian)
+
+    def largest_by_row(self, entries: np.ndarray) -> np.ndarray:
+        """For each point, the largest in each constraint of values laid out like the Jacobian's."""
+        rows = self.jacobian_pattern[0]
+        largest = np.zeros((self.m, len(entries)))
+        if len(entries) > len(rows):
+            for row, values in zip(rows, entries.T, strict=True):
+                np.maximum(largest[row], values, out=largest[row])
+        else:
+            np.maximum.at(largest, rows, entries.T)
+        return largest.T
 
     @cached_property
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:

@@ -53,6 +53,9 @@ def fit_curve(series: Series, curve: Curve, draws: int, seed: int, mean: bool) -
             item.name: item.natural(x[:, k], largest) for k, item in enumerate(curve.coordinates, 1)
         }
         named |= {"sigma": np.sqrt(variance)} | reference_points.of_curve(fitter, x, largest)
+        # With no sign of crowding, how far out MSY lies is a matter of the search limit alone.
+        endless = found.at_limit[:, 1] & (named["s_msy"] >= largest * (1 - 1e-9))
+        named["s_msy"][endless] = named["s_gen"][endless] = np.inf
         return named, largest * np.exp(fitter.predict(x, axis))
 
     axis = np.linspace(0, 1.1, 111).clip(1e-4)

@@ -16,6 +16,7 @@ from salmonopt.studies.sweep.tracks import Tracks, carry
 FEW_ANCHORS = 3
 MANY_ANCHORS = 12  # where there may be several local optima; more again with more parameters
 SPREADING_ROUNDS = 30
+MANY_ROWS, SCATTERED = 500, 0.06
 
 
 def positions(rows: Table) -> np.ndarray:
@@ -67,13 +68,18 @@ class Continuation:
         fresh = self._anchor_among_pending(FEW_ANCHORS)
         if self.several_optima:
             fresh += self._anchor_among_pending(MANY_ANCHORS * min(self.places.shape[1], 3))
-        wanted = 1
-        while self.pending.any():
-            before = self.pending.sum()
-            self._carry_from(fresh)
-            # A row that failed or changed its active set goes back to IPOPT, and anchors the rest.
-            wanted = max(wanted // 2, 1) if self.pending.sum() < 0.8 * before else 2 * wanted
-            fresh = self._anchor_among_pending(wanted, from_middle=True)
+        if self.pending.sum() > MANY_ROWS:
+            # A scattering of rows first gives each of the rest a near neighbour to start from.
+            rest = self.pending & (np.random.default_rng(0).random(len(self.where)) > SCATTERED)
+            self.pending &= ~rest
+            self._settle_pending(fresh)
+            self.pending, fresh = rest, list(self.anchors)
+            solved = np.r_[np.flatnonzero(self.carried), self._sound(fresh)]
+            # The nearest neighbour may lie across a boundary, so then try each active set in turn.
+            for sources in [solved, *self._by_active_set(solved)] if solved.size else ():
+                rows = np.flatnonzero(self.pending)
+                self._carry(rows, self._nearest(rows, sources))
+        self._settle_pending(fresh)
         if self.several_optima and self.carried.any():
             self._look_for_rivals()
         record_optima(
@@ -84,6 +90,31 @@ class Continuation:
             self.tracks,
             np.flatnonzero(self.carried),
         )
+
+    def _by_active_set(self, rows: np.ndarray) -> list[np.ndarray]:
+        """The largest groups of solved rows that have the same optima on the same active sets."""
+        parts = [track.count[rows, None] for track in self.tracks]
+        for slot in (slot for track in self.tracks for slot in track.slots[:1]):
+            parts += [slot.points.side[rows], slot.points.row_side[rows]]
+        _, group, sizes = np.unique(
+            np.hstack(parts), axis=0, return_inverse=True, return_counts=True
+        )
+        return [rows[group.ravel() == k] for k in np.argsort(-sizes, kind="stable")[:8]]
+
+    def _settle_pending(self, anchors: list[int]) -> None:
+        wanted = 1
+        while self.pending.any():
+            rows = np.flatnonzero(self.pending)
+            sources = self._nearest(rows, np.array(anchors))
+            for anchor in anchors:
+                if self.anchors[anchor].status == "infeasible":
+                    alike = (self.alive[rows] == self.alive[anchor]).all(axis=1)
+                    self._carry_shortfall(rows[alike & (sources == anchor)], self.anchors[anchor])
+            usable = np.isin(sources, self._sound(anchors))
+            self._carry(rows[usable], sources[usable])
+            # A row that failed or changed its active set goes back to IPOPT, and anchors the rest.
+            wanted = max(wanted // 2, 1) if self.pending.sum() < 0.8 * len(rows) else 2 * wanted
+            anchors = self._anchor_among_pending(wanted, from_middle=True)
 
     def _anchor_among_pending(self, count: int, from_middle: bool = False) -> list[int]:
         waiting = np.flatnonzero(self.pending)
@@ -112,16 +143,10 @@ class Continuation:
     def _nearest(self, rows: np.ndarray, sources: np.ndarray, rank: int = 1) -> np.ndarray:
         return sources[KDTree(self.places[sources]).query(self.places[rows], k=[rank])[1][:, 0]]
 
-    def _carry_from(self, anchors: list[int]) -> None:
-        rows = np.flatnonzero(self.pending)
-        sources = self._nearest(rows, np.array(anchors))
+    def _carry(self, rows: np.ndarray, sources: np.ndarray) -> None:
+        """A row is settled only if every optimum of its source arrives on the same active set."""
         alike = (self.alive[rows] == self.alive[sources]).all(axis=1)
-        for anchor in anchors:
-            if self.anchors[anchor].status == "infeasible":
-                self._carry_shortfall(rows[alike & (sources == anchor)], self.anchors[anchor])
-        sound = [anchor for anchor in anchors if self._is_sound(anchor)]
-        usable = alike & np.isin(sources, sound)
-        rows, sources = rows[usable], sources[usable]
+        rows, sources = rows[alike], sources[alike]
         whole = np.ones(len(rows), bool)
         for track in self.tracks:
             whole[whole] = track.carry(rows[whole], sources[whole]) == track.count[sources[whole]]
@@ -129,9 +154,16 @@ class Continuation:
             track.forget(rows[~whole])
         self.pending[rows[whole]], self.carried[rows[whole]] = False, True
 
-    def _is_sound(self, anchor: int) -> bool:
-        outcome = self.anchors[anchor]
-        return outcome.status == "optimal" and all(a.status != "failed" for a in outcome.attempts)
+    def _sound(self, anchors: list[int]) -> np.ndarray:
+        return np.array(
+            [
+                row
+                for row in anchors
+                if self.anchors[row].status == "optimal"
+                and all(attempt.status != "failed" for attempt in self.anchors[row].attempts)
+            ],
+            int,
+        )
 
     def _carry_shortfall(self, rows: np.ndarray, outcome: Outcome) -> None:
         """A neighbour is infeasible too if the most that it can reach is still too little."""
@@ -169,7 +201,7 @@ class Continuation:
     def _look_for_rivals(self) -> None:
         """An optimum that a row's own anchor lacks may exist at the row, and be the best there."""
         carried = np.flatnonzero(self.carried)
-        anchors = np.array([row for row in self.anchors if self._is_sound(row)])
+        anchors = self._sound(list(self.anchors))
         for branch, track in enumerate(self.tracks):
             rows = carried[self.alive[carried, branch]]
             for rank in range(1, min(len(anchors), 3) + 1) if rows.size else ():

@@ -8,11 +8,11 @@ from salmonopt.solver.checks import check
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import converge, refine
-from salmonopt.solver.program import Points, Program
+from salmonopt.solver.program import Points, Program, rows_of
 from salmonopt.solver.search import Optimum
 
 NEWTON_STEPS = 12
-BATCH_ENTRIES = 150_000  # keeps a batch's matrices in the processor's cache
+BATCH_ENTRIES = 400_000  # of all the matrices in one batch
 
 
 class Found:
@@ -43,7 +43,7 @@ def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False)
     for first in range(0, len(p), batch):
         rows = np.arange(first, min(first + batch, len(p)))
         points = starts.take(rows)
-        points.p = p[rows]
+        points.p = rows_of(p, rows)
         if revise:
             measures, checks = refine(program, points, NEWTON_STEPS, rounds=2)
         else:

@@ -1,0 +1,42 @@
+"""The factored backward induction against QuantEcon's DiscreteDP, on Kope's grid."""
+
+import numpy as np
+from scipy import sparse
+from timing import SALMONOPT, process, timed
+
+from salmonopt.rules.grid import Stock, harvest_rates, transitions
+from salmonopt.rules.induction import Problem, solve_rule
+
+STOCKS = [Stock("one", "ricker", 1.5, 1, 1), Stock("two", "ricker", 2.5, 1, 1)]
+KOPE = Problem(STOCKS, sigma=0.5, logarithmic=False, years=20, levels=80, rates=40, shocks=20)
+
+
+def peer() -> np.ndarray:
+    """The same chances for each stock, multiplied out over the joint states."""
+    from quantecon.markov import DiscreteDP, backward_induction
+
+    levels = [stock.levels(KOPE.levels, KOPE.sigma, False) for stock in STOCKS]
+    rates = harvest_rates(KOPE.rates, STOCKS)
+    chances = [
+        transitions(stock, grid, rates, KOPE.sigma, KOPE.shocks, False)
+        for stock, grid in zip(STOCKS, levels, strict=True)
+    ]
+    runs = np.add.outer(*levels).ravel()
+    joint = sparse.vstack(
+        [
+            sparse.kron(sparse.csr_matrix(one), sparse.csr_matrix(two), "csr")
+            for one, two in zip(*chances, strict=True)
+        ]
+    )
+    by_state = np.arange(joint.shape[0]).reshape(len(rates), -1).T.ravel()
+    states, actions = np.divmod(np.arange(joint.shape[0]), len(rates))
+    problem = DiscreteDP(runs[states] * rates[actions], joint[by_state], 1.0, states, actions)
+    return backward_induction(problem, KOPE.years)[0][0]
+
+
+seconds, memory = process([*SALMONOPT, "policy", "mixed_stock", "--levels", "400"], 1)
+print(f"400 levels a stock, whole process: {seconds:.0f} s, {memory:.0f} MB")
+ours, rule = timed(lambda: solve_rule(KOPE))
+theirs, values = timed(peer, 2)  # the better of two leaves out the peer's import and compilation
+print(f"Kope's grid: {ours:.3f} s, DiscreteDP {theirs:.1f} s, ratio {theirs / ours:.0f}")
+print(f"largest difference in value {np.abs(values - rule.value.ravel()).max():.0e}")

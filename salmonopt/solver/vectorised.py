@@ -1,0 +1,76 @@
+"""Running a CasADi function's instructions as NumPy operations on whole columns.
+
+CasADi interprets its instructions once for each point. For thousands of points it is several
+times faster to interpret them once in all.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+
+def _unless_zero(condition: np.ndarray, value: np.ndarray) -> np.ndarray:
+    return np.where(condition, value, 0.0)
+
+
+def _as_number(comparison: np.ufunc) -> Callable[..., np.ndarray]:
+    return lambda *operands: comparison(*operands).astype(float)
+
+
+OPERATIONS: dict[int, Callable[..., Any]] = {
+    ca.OP_ADD: np.add,
+    ca.OP_SUB: np.subtract,
+    ca.OP_MUL: np.multiply,
+    ca.OP_DIV: np.divide,
+    ca.OP_NEG: np.negative,
+    ca.OP_SQ: np.square,
+    ca.OP_SQRT: np.sqrt,
+    ca.OP_INV: np.reciprocal,
+    ca.OP_TWICE: lambda value: value + value,
+    ca.OP_EXP: np.exp,
+    ca.OP_LOG: np.log,
+    ca.OP_POW: np.power,
+    ca.OP_CONSTPOW: np.power,
+    ca.OP_FABS: np.abs,
+    ca.OP_LT: _as_number(np.less),
+    ca.OP_LE: _as_number(np.less_equal),
+    ca.OP_NOT: _as_number(np.logical_not),
+    ca.OP_IF_ELSE_ZERO: _unless_zero,
+}
+
+
+def vectorise(function: ca.Function) -> Callable[[np.ndarray], np.ndarray] | None:
+    """From inputs[entry, point] to outputs[entry, point]; None if an operation is not listed."""
+    steps = []
+    for k in range(function.n_instructions()):
+        code = function.instruction_id(k)
+        if code not in OPERATIONS and code not in (ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT):
+            return None
+        constant = np.float64(function.instruction_constant(k)) if code == ca.OP_CONST else None
+        steps.append(
+            (
+                OPERATIONS.get(code),
+                code,
+                function.instruction_input(k),
+                function.instruction_output(k)[-1],
+                constant,
+            )
+        )
+    registers, height = function.sz_w(), function.numel_out(0)
+
+    def evaluate(inputs: np.ndarray) -> np.ndarray:
+        work: list[Any] = [None] * registers
+        outputs = np.empty((height, inputs.shape[1]))
+        with np.errstate(all="ignore"):
+            for operation, code, sources, target, constant in steps:
+                if operation is not None:
+                    work[target] = operation(*[work[source] for source in sources])
+                elif code == ca.OP_OUTPUT:
+                    outputs[target] = work[sources[0]]
+                else:
+                    work[target] = inputs[sources[1]] if constant is None else constant
+        return outputs
+
+    return evaluate
