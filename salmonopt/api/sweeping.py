@@ -31,6 +31,7 @@ def sweep(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     decimal: str | None = None,
+    sheet: str | None = None,
     **parameters: Any,
 ) -> Result:
     """Solve a case for many scenarios; `frame` has a row for each.
@@ -51,7 +52,7 @@ def sweep(
         scheduler,
         outs,
         resume,
-        decimal,
+        {"decimal": decimal, "sheet": sheet},
     )
     for path in outs:
         result.save(path)
@@ -69,14 +70,14 @@ def swept(
     scheduler: str | None,
     outs: Sequence[Path],
     resume: bool,
-    decimal: str | None,
+    reading: Mapping[str, str | None],
 ) -> tuple[Result, Checkpoint]:
     """The caller saves the result to `outs`, and only then discards the checkpoint."""
     sources = [scenarios] if scenarios else []
     for path in outs:
         check_destination(path)
     refuse_to_replace([*case.files, *sources], outs)
-    design = make_design(case, vary, scenarios, sample, seed, decimal)
+    design = make_design(case, vary, scenarios, sample, seed, reading)
     check_rows(outs, design.count)
     with progress_bar("Solving", design.count) as progress:
         rows = run_sweep(case, design, outs[0] if outs else None, resume, jobs, scheduler, progress)

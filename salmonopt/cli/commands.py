@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import salmonopt
-from salmonopt.cli.output import CaseName, Debug, Json, Out, Set, deliver
-from salmonopt.cli.rivers import Decimal, Seed, SheetName
+from salmonopt.cli.output import CaseName, Debug, Decimal, Json, Out, Seed, Set, SheetName, deliver
 from salmonopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -87,6 +86,7 @@ def sweep(
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted sweep.")] = False,
     decimal: Decimal = None,
+    sheet: SheetName = None,
     settings: Set = None,
     as_json: Json = False,
     out: Out = None,
@@ -110,7 +110,7 @@ def sweep(
             scheduler,
             out or [],
             resume,
-            decimal,
+            {"decimal": decimal, "sheet": sheet},
         )
         checkpoints.append(checkpoint)
         return result

@@ -31,6 +31,14 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),
 ]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Decimal = Annotated[
+    str | None,
+    typer.Option(metavar="point|comma", help="The decimal mark, where the file leaves it open."),
+]
+SheetName = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+]
 Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
 
 

@@ -7,20 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from salmonopt.cli.output import Debug, Json, Out, deliver
+from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver
 
 if TYPE_CHECKING:
     from salmonopt.report.result import Result
 
 Draws = Annotated[int, typer.Option(metavar="N", help="Monte Carlo draws for each year.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
-Decimal = Annotated[
-    str | None,
-    typer.Option(metavar="point|comma", help="The decimal mark, where the file leaves it open."),
-]
-SheetName = Annotated[
-    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
-]
 
 
 def assess(

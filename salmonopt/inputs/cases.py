@@ -24,7 +24,7 @@ from salmonopt.modelling.parameters import about
 
 FORMAT = 1
 LARGEST_CASE_FILE = 5_000_000
-KEYS = ("format", "formulation", "parameters", "distributions")
+KEYS = ("format", "formulation", "decimal", "sheet", "parameters", "distributions")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Case:
     distributions: dict[str, Any] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    reading: dict[str, str] = field(default_factory=dict)  # how to read a table that it names
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -101,7 +102,7 @@ class Case:
         for name, value in settings:
             if names_a_table(self.formulation, name, value):
                 files.append(folder / value)
-                read, remarks = table_settings(self.formulation, name, files[-1])
+                read, remarks = table_settings(self.formulation, name, files[-1], self.reading)
                 tables += read
                 notes += remarks
             else:
@@ -202,9 +203,9 @@ def _from_toml(path: Path, text: str) -> Case:
         if not isinstance(document.get(key, {}), dict):
             raise InputError(f"{key} must be a section, written [{key}].")
     source = names.get(name, path.parent / name)
-    case = Case(
-        path.stem, load_formulation(source), (), document.get("distributions", {}), (path, source)
-    )
+    reading = {key: str(document[key]) for key in ("decimal", "sheet") if key in document}
+    distributions = document.get("distributions", {})
+    case = Case(path.stem, load_formulation(source), (), distributions, (path, source), (), reading)
     return case._extended(flattened(document.get("parameters", {})), path.parent)
 
 

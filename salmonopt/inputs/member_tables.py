@@ -1,6 +1,8 @@
 """Parameters from a table with a row for each member, as in `stocks = "stocks.csv"`."""
 
 import math
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,14 +28,32 @@ def _indexed_by(formulation: Formulation, index: str) -> list[str]:
 
 
 def table_settings(
-    formulation: Formulation, index: str, path: Path
+    formulation: Formulation, index: str, path: Path, reading: Mapping[str, str]
+) -> tuple[list[Setting], list[str]]:
+    """`reading` holds the case file's `decimal` and `sheet`, which stand in for those options."""
+
+    def for_case_files(message: str) -> str:
+        message = re.sub(
+            r"--decimal (point|comma)", r'decimal = "\1" (atop the case file)', message
+        )
+        return message.replace("--sheet", 'sheet = "NAME" (atop the case file)')
+
+    try:
+        settings, notes = _read(formulation, index, path, reading)
+    except InputError as error:
+        raise InputError(for_case_files(str(error))) from error.__cause__
+    return settings, list(map(for_case_files, notes))
+
+
+def _read(
+    formulation: Formulation, index: str, path: Path, reading: Mapping[str, str]
 ) -> tuple[list[Setting], list[str]]:
     """Columns are matched to parameters by name; `from_table` may read others."""
     from salmonopt.inputs.tables import read_table
 
     owner, fields = formulation.parameter_class, _indexed_by(formulation, index)
     name_columns = [index, index.removesuffix("s"), index.removesuffix("es"), "name"]
-    sheet = read_table(path, [*name_columns, *fields])
+    sheet = read_table(path, [*name_columns, *fields], **reading)
     settings = dict(formulation.call("from_table", sheet, otherwise={}))
     name_column = next(filter(None, map(sheet.find, name_columns)), None)
     if name_column:

@@ -101,6 +101,7 @@ class Chart:
     x_label: str
     y_label: str
     marks: Sequence[Mark]
+    from_zero: bool = False  # start the vertical axis at 0
 
 
 class ArrayRows(Sequence[Any]):

@@ -68,6 +68,8 @@ class _Drawing:
                 self._contours(mark)
             elif isinstance(mark, Cells):
                 self._cells(mark)
+        if chart.from_zero:
+            self.axes.set_ylim(bottom=0)
         self.axes.set_title(_wrapped(chart.title, 64), loc="left")
         if chart.x_label:
             self.axes.set_xlabel(_wrapped(chart.x_label, 70))
@@ -131,6 +133,8 @@ class _Drawing:
         self.axes.set_xticks(range(0, len(names), step), names[::step], **slanted)
         self.axes.axhline(0, color="black", lw=0.6)
         self.axes.margins(y=0.1)
+        if all(np.asarray(bars.heights).dtype.kind == "i" for bars in series):
+            self.axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
     def _contours(self, mark: Contours) -> None:
         filled = self.axes.contourf(mark.x, mark.y, mark.z, levels=10, cmap="cividis", alpha=0.55)
@@ -169,7 +173,8 @@ class _Drawing:
                 for colour, name in zip(colours, mark.categories, strict=True)
             ]
         else:
-            self.figure.colorbar(mesh, label=_wrapped(mark.label, 46))
+            shrink = 4.6 / self.figure.get_figheight()
+            self.figure.colorbar(mesh, label=_wrapped(mark.label, 46), shrink=shrink)
 
     @staticmethod
     def _places(axis: Any, values: Any) -> np.ndarray:

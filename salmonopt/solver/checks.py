@@ -58,6 +58,6 @@ def check(measures: Measures) -> Checks:
         strict, upward = matrices.curves_upward(10 * FLAT, 1e7), matrices.curves_upward(-1e-5, 1e7)
 
     touching = measures.active | (measures.row_violation > -TOLERANCE)
-    matrices = Matrices(measures, measures.free, touching, weighted=False)
-    independent = matrices.independent_rows(1e-15) & (matrices.active == touching).all(axis=1)
+    matrices = Matrices(measures, measures.clearance > TOLERANCE, touching, weighted=False)
+    independent = matrices.independent_rows(1e-14) & (matrices.active == touching).all(axis=1)
     return Checks(*residuals, upward, strict, independent, first_order & upward)

@@ -8,11 +8,11 @@ year by year in relative terms, then joins them into the optimum of the whole pr
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.ipopt import Stop, magnitudes, run_ipopt
+from salmonopt.solver.ipopt import CONVERGED, Stop, magnitudes, run_ipopt
 from salmonopt.solver.program import Program, pick
 
-SEEN = 1e-7  # the range of discount factors in a window
-KEPT = 1e-3  # the range that is kept; the rest only looks ahead
+# Ranges of discount factors: what a window holds, what IPOPT can resolve, and what is kept of it.
+SEEN, RESOLVED, KEPT = 1e-10, 1e-6, 1e-3
 
 
 def run_in_windows(
@@ -20,24 +20,29 @@ def run_in_windows(
 ) -> Stop:
     bounds = program.bounds(p[None])
     discount = bounds.discount[0]
-    if discount.min() >= SEEN * discount.max():
+    if discount.min() >= RESOLVED * discount.max():
         return run_ipopt(program, p, start, scale)
     term_discount = _latest(program.terms, program.x, discount)
     row_discount = _latest(program.g, program.x, discount)
     stop = Stop(
         start.copy(), np.zeros(program.m), magnitudes(start, bounds.lower[0], bounds.upper[0]), 0
     )
-    first = discount.max()
+    first, guess = discount.max(), start
     while True:
         free, terms, rows = (
             (factors <= first) & (factors >= SEEN * first)
             for factors in (discount, term_discount, row_discount)
         )
         window = program.restricted(pick(program.terms, terms), rows, free)
-        found = run_ipopt(window, np.r_[p, stop.x[~free]], start[free])
+        found = run_ipopt(window, np.r_[p, stop.x[~free]], guess[free])
         stop.x[free], stop.y[rows], stop.status = found.x, found.y, found.status
-        if found.status not in (0, 1) or discount.min() >= SEEN * first:
+        stop.scale[free] = found.scale
+        if found.status not in CONVERGED or discount.min() >= RESOLVED * first:
             return stop
+        # Stocks may have drifted orders of magnitude from the start, so shift the rest with them.
+        lately = program.positive & (discount >= KEPT * first) & (discount < 10 * KEPT * first)
+        drift = np.exp(np.log(stop.x[lately] / start[lately]).mean()) if lately.any() else 1
+        guess = np.where(program.positive, drift * start, start)
         first = discount[discount < KEPT * first].max()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from salmonopt.solver.program import Program
 
-INFEASIBLE, DIVERGING = 2, 4
+CONVERGED, INFEASIBLE, DIVERGING = (0, 1), 2, 4
 OPTIONS = {
     "print_level": 0,
     "sb": "yes",

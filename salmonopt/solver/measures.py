@@ -86,6 +86,14 @@ class Measures:
         )
 
     @cached_property
+    def clearance(self) -> np.ndarray:
+        """From each variable to its nearest bound."""
+        return (
+            np.minimum(self.points.x - self.bounds.lower, self.bounds.upper - self.points.x)
+            / self.size
+        )
+
+    @cached_property
     def feasibility(self) -> np.ndarray:
         x = self.points.x
         outside = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from salmonopt.solver.checks import Checks, check
-from salmonopt.solver.ipopt import Stop
+from salmonopt.solver.ipopt import CONVERGED, Stop
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import TOLERANCE, Measures
 from salmonopt.solver.program import Bounds, Points, Program
@@ -11,7 +11,7 @@ from salmonopt.solver.program import Bounds, Points, Program
 EXACT = 1e-14
 ON_BOUND = 1e-14
 LARGEST_FALL = 0.9  # of a variable that must stay positive, in one step
-POLISH_STEPS, ACTIVE_SETS = 60, 12
+POLISH_STEPS, ACTIVE_SETS, RELEASES = 60, 12, 3
 
 
 def converge(
@@ -65,10 +65,21 @@ def polish(
     program: Program, p: np.ndarray, stop: Stop, typical: np.ndarray
 ) -> tuple[Measures, Checks]:
     """From near the optimum to exactly on it: find the active set, and solve its equations."""
-    bounds = program.bounds(p[None])
-    point = _with_likely_active_set(program, p, stop, bounds)
+    point, doubtful = _with_likely_active_set(program, p, stop)
     point.typical = typical[None]
-    return refine(program, point, POLISH_STEPS, ACTIVE_SETS)
+    whole = np.arange(1)
+    measures, checks = refine(program, point.take(whole), POLISH_STEPS, ACTIVE_SETS)
+    # Next to a corner, more can seem to bind than can hold at once: let each go in turn.
+    for k in doubtful[:RELEASES] if not checks.passed[0] and stop.status in CONVERGED else ():
+        trial = point.take(whole)
+        if k < program.n:
+            trial.side[0, k] = 0
+        else:
+            trial.row_side[0, k - program.n] = 0
+        found = refine(program, trial, POLISH_STEPS, ACTIVE_SETS)
+        if found[1].passed[0]:
+            return found
+    return measures, checks
 
 
 def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[Measures, Checks]:
@@ -83,8 +94,14 @@ def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[M
     return measures, check(measures)
 
 
-def _with_likely_active_set(program: Program, p: np.ndarray, stop: Stop, bounds: Bounds) -> Points:
-    """A bound is active if its multiplier outweighs the distance to it."""
+def _with_likely_active_set(
+    program: Program, p: np.ndarray, stop: Stop
+) -> tuple[Points, np.ndarray]:
+    """A bound is active if its multiplier outweighs the distance to it.
+
+    Also gives the doubtful ones, least sure first, counting variables and then constraints.
+    """
+    bounds = program.bounds(p[None])
     point = Points(
         stop.x[None].copy(),
         stop.y[None].copy(),
@@ -102,7 +119,14 @@ def _with_likely_active_set(program: Program, p: np.ndarray, stop: Stop, bounds:
     point.row_side[-measures.relative_y > (measures.g - bounds.row_lower) / measures.row_size] = -1
     point.row_side[measures.relative_y > (bounds.row_upper - measures.g) / measures.row_size] = 1
     point.row_side[:, program.equality] = 1
-    return point
+    distance = np.c_[
+        np.abs(point.x - np.where(point.side < 0, bounds.lower, bounds.upper))
+        / size
+        * (point.side != 0),
+        np.abs(Measures(program, point, bounds).gap) / measures.row_size * ~program.equality,
+    ][0]
+    distance = np.nan_to_num(distance, posinf=0)
+    return point, np.argsort(-distance)[: np.count_nonzero(distance)]
 
 
 def _revise_active_set(measures: Measures) -> bool:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,7 @@ def make_design(
     scenarios: Path | None,
     sample: int | None,
     seed: int,
-    decimal: str | None = None,
+    reading: Mapping[str, str | None],
 ) -> Design:
     require_whole("seed", seed, 0)
     if sample is not None:
@@ -94,7 +94,7 @@ def make_design(
         raise InputError("Say what to sweep with --vary, --scenarios or --sample.")
     design = Design(is_grid=scenarios is None)
     if scenarios:
-        design.factors.append(_from_table(case, scenarios, decimal, design.notes))
+        design.factors.append(_from_table(case, scenarios, reading, design.notes))
     axes = [(name, _parsed(name, values)) for name, values in vary]
     _check_size([*design.shape, *(_length(values) for _, values in axes)])
     for name, values in axes:
@@ -187,11 +187,13 @@ def _out_of_range(case: Case, name: str, numbers: np.ndarray) -> np.ndarray:
     return np.flatnonzero(~allowed | (("whole" in _kind(case, name)) & (numbers % 1 != 0)))
 
 
-def _from_table(case: Case, path: Path, decimal: str | None, notes: list[str]) -> Table:
+def _from_table(
+    case: Case, path: Path, reading: Mapping[str, str | None], notes: list[str]
+) -> Table:
     from salmonopt.inputs.tables import read_table
 
     known = [*type(case.parameters).model_fields, *leaves(case.parameters), *case.undeclared]
-    sheet = read_table(path, [LABEL, *known], decimal=decimal)
+    sheet = read_table(path, [LABEL, *known], **reading)
     if not len(sheet):
         raise InputError(f"{path} has no scenarios below its header.")
     by_header = {sheet.find(name): name for name in ["name", LABEL, *known]} | {

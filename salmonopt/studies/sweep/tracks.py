@@ -7,7 +7,7 @@ import numpy as np
 from salmonopt.solver.checks import check
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
-from salmonopt.solver.newton import converge, refine
+from salmonopt.solver.newton import ON_BOUND, converge, refine
 from salmonopt.solver.program import Points, Program, rows_of
 from salmonopt.solver.search import Optimum
 
@@ -51,8 +51,10 @@ def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False)
             converge(program, points, bounds, NEWTON_STEPS)
             measures = Measures(program, points, bounds)
             checks = check(measures)
+        # A free variable that has come to rest on a bound belongs to another active set.
+        on_corner = (measures.free & (measures.clearance <= ON_BOUND)).any(axis=1)
         unique = np.c_[checks.unique_optimum, checks.unique_multipliers]
-        found.assign(rows, points, np.where(checks.passed, measures.f, np.inf), unique)
+        found.assign(rows, points, np.where(checks.passed & ~on_corner, measures.f, np.inf), unique)
     return found
 
 

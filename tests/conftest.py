@@ -1,0 +1,57 @@
+import json
+import os
+from dataclasses import dataclass
+from textwrap import dedent
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from typer.testing import CliRunner
+
+from salmonopt.cli.app import app
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+        return Ran(result.exit_code, result.stdout, result.stderr)
+
+    return run
+
+
+@pytest.fixture
+def formulation(tmp_path):
+    """Writes a formulation from the body of its build function, whose first line is line 7."""
+
+    def write(body, parameters="pass", extra=""):
+        lines = [
+            "import math, pydantic, pyomo.environ as pyo",
+            "class Parameters(pydantic.BaseModel):",
+            f"    {parameters}",
+            "",
+            "def build(p):",
+            "    m = pyo.ConcreteModel()",
+            *(f"    {line}" for line in dedent(body).strip().splitlines()),
+            "    return m",
+            dedent(extra),
+        ]
+        path = tmp_path / "model.py"
+        path.write_text("\n".join(lines), encoding="utf-8")
+        return path
+
+    return write

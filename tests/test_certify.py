@@ -1,0 +1,41 @@
+import pytest
+from pytest import approx
+
+import salmonopt
+
+pytest.importorskip("pyscipopt")
+
+
+@pytest.mark.parametrize(
+    ("case", "objective"),
+    [
+        ("sea_lice", 6.08173),
+        ("economic_yield", 179489.27),
+        ("escaped_farmed", 2231425.5),
+        ("mixed_stock", 1.2075),
+    ],
+)
+def test_the_bundled_optima_are_proved(case, objective):
+    found = salmonopt.run(case, certify=True).to_dict()
+    assert found["optimality"] == "proved"
+    assert found["certificate"]["bound"] == approx(objective, rel=1e-4)
+    assert found["certificate"]["bound"] >= found["objective"]
+
+
+NEEDLE = """
+m.x = pyo.Var(bounds=(0, 100), initialize=50)
+m.o = pyo.Objective(expr=1 - (m.x - 50)**2/1e4 + 5*pyo.exp(-400*(m.x - 10)**2), sense=pyo.maximize)
+"""
+
+
+def test_a_better_point_from_scip_is_polished_and_reported(formulation):
+    path = formulation(NEEDLE)
+    assert salmonopt.run(path).objective == approx(1)
+    run = salmonopt.run(path, certify=True)
+    assert (run.objective, run.values["x"]) == approx((5.84, 10), abs=1e-5)
+    assert run.to_dict()["certificate"]["improved"] and run.checks["passed"]
+
+
+def test_running_out_of_time_proves_nothing():
+    run = salmonopt.run("harvest_path", years=3, certify=True, time_limit=0.01)
+    assert (run.status, run.to_dict()["optimality"]) == ("optimal", "best found")

@@ -1,0 +1,90 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import solve
+
+import salmonopt
+
+CLASSES = ("1SW", "2SW", "3SW")
+RHO = np.array([0.215, 0.078375, 0.0320625])
+WEIGHT, FECUNDITY = np.array([2.1, 5.1, 9]), np.array([1.72, 9.3, 12.19])
+
+
+def rates(run, year):
+    return [run.values[f"fishing_mortality.{year}.{name}"] for name in CLASSES]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected", "stock"),
+    [
+        ({}, [1, 0.5789, 1], {"pre_adults": 1792.4, "spawners": 550.1}),
+        ({"harvest_weight": 0.5}, [1, 0, 0.3028], {"pre_adults": 2148.3}),
+    ],
+)
+def test_reference_values_hold_to_the_last_year(changes, expected, stock):
+    run = solve("harvest_path", changes)
+    for year in (100, 199):
+        assert rates(run, year) == approx(expected, abs=6e-5)
+        assert {name: run.values[f"{name}.{year}"] for name in stock} == approx(stock, abs=0.06)
+    assert "spawners.200" not in run.values and "spawning.200" not in run.shadow_prices
+
+
+@pytest.mark.parametrize("regime", ["selective", "uniform"])
+def test_without_discounting_the_path_settles_on_the_equilibrium(regime):
+    path, rest = (
+        solve("harvest_path", discount_rate=0, years=101, regime=regime),
+        solve("sea_lice", regime=regime),
+    )
+    assert rates(path, 100) == approx(
+        [rest.values[f"fishing_mortality.{name}"] for name in CLASSES], abs=1e-6
+    )
+    assert path.shadow_prices["spawning.100"] == approx(rest.shadow_prices["spawning"], rel=1e-6)
+
+
+def test_prices_are_in_current_value_even_where_discounting_is_extreme():
+    found = salmonopt.run("harvest_path", discount_rate=0.2, years=250).to_dict()
+    assert found["shadow_price_basis"] == "current value"
+    for year in (20, 249):
+        # 2SW is partly fished, so μ is its gain per unit of fecundity in that year.
+        gain = 0.25 * 5.1 / 9.3 / found["values"][f"harvest_value.{year}"]
+        assert found["shadow_prices"][f"spawning.{year}"] == approx(gain, rel=1e-8)
+        assert found["present_value_shadow_prices"][f"spawning.{year}"] == approx(
+            gain / 1.2**year, rel=1e-8, abs=0
+        )
+
+
+def test_a_projection_under_fixed_rates_follows_the_life_cycle():
+    fixed = np.array([0.9, 0.7, 0.8])
+    young, spawners = {-1: 900, -2: 500, -3: 100}, {-1: 40, -2: 300, -3: 200, -4: 100}
+    run = solve(
+        "harvest_path",
+        regime="fixed",
+        fixed_mortality=fixed,
+        lice_mortality=0.9,
+        years=60,
+        initial_pre_adults=list(young.values()),
+        initial_spawners=list(spawners.values()),
+    )
+    welfare = 0
+    for t in range(60):
+        returning = RHO * [young[t - age] for age in (1, 2, 3)]
+        spawners[t] = FECUNDITY @ (returning * (1 - fixed))
+        young[t] = 0.005 * 400 * spawners[t - 4] / (1 + (spawners[t - 4] / 100) ** 0.96)
+        welfare += math.log(0.25 * WEIGHT @ (returning * fixed)) / 1.05**t
+        assert (run.values[f"pre_adults.{t}"], run.values[f"spawners.{t}"]) == approx(
+            (young[t], spawners[t]), rel=1e-10
+        )
+    assert run.values["reported_welfare"] == approx(welfare)
+
+
+def test_a_limit_that_the_first_year_cannot_meet():
+    miss = solve("harvest_path", years=5, min_spawners=1000).infeasibility
+    assert (miss["limit"], miss["reachable"]) == ("min_spawners.0", approx(600 * RHO @ FECUNDITY))
+
+
+def test_compare_works_through_time():
+    compared = salmonopt.compare("harvest_path", years=10)
+    assert compared.gain > 0
+    assert len(compared.runs["uniform"].tables["path"]) == 10

@@ -1,0 +1,99 @@
+"""The installed package, and the shape of the source."""
+
+import ast
+import os
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pytest
+from support import COMMAND, ROOT
+
+LAYERS = [
+    {"errors", "version", "storage"},
+    {"modelling"},
+    {"solver", "inputs"},
+    {"studies", "assessment", "rules"},
+    {"report"},
+    {"api"},
+    {"cli"},
+]
+
+
+def pip(*words):
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            *map(str, words),
+            "-q",
+            "--no-deps",
+            "--no-build-isolation",
+            "--no-index",
+        ],
+        check=True,
+    )
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_runs_outside_the_checkout(tmp_path, route):
+    if route == "git":
+        if not (ROOT / ".git").exists():
+            pytest.skip("this is not a git checkout")
+        source = f"git+{ROOT.as_uri()}"
+    else:
+        pip("wheel", ROOT, "--wheel-dir", tmp_path)
+        (source,) = tmp_path.glob("*.whl")
+        assert {
+            name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(source).namelist()
+        } == {"salmonopt"}
+    site = tmp_path / "site"
+    pip("install", source, "--target", site)
+    # -S leaves out the .pth files through which an editable install would be found.
+    path = os.pathsep.join(
+        [str(site), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
+    )
+    command = [
+        sys.executable,
+        "-S",
+        site / "bin" / "salmonopt",
+        "compare",
+        "sea_lice",
+        "--out",
+        "x.html",
+    ]
+    ran = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stderr
+    assert "6.08173" in ran.stdout and (tmp_path / "x.html").exists()
+
+
+def test_help_imports_no_heavy_library():
+    log = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in loaded and not loaded & {
+        "numpy",
+        "pyomo",
+        "casadi",
+        "pandas",
+        "matplotlib",
+        "pydantic",
+    }
+
+
+def test_imports_point_one_way():
+    level = {name: k for k, layer in enumerate(LAYERS) for name in layer}
+    for path in (ROOT / "salmonopt").glob("*/**/*.py"):
+        home = path.relative_to(ROOT / "salmonopt").parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("salmonopt."):
+                used = node.module.split(".")[1]
+                assert used == home or level[used] < level[home], f"{path} imports {node.module}"

@@ -1,0 +1,143 @@
+"""Sweeps as real processes: in parallel, on a cluster, and interrupted."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from support import COMMAND, ROOT
+
+from salmonopt import storage
+
+GRID = ["sweep", "sea_lice", "--vary", "lice_mortality=0:1:40", "--vary", "harvest_weight=0.3:1:10"]
+
+# Some scenarios wait for a gate, so that a test can act while the sweep is surely under way.
+GATED = """
+import os, time
+if 0.7 < p.a < 0.8:
+    open(os.path.join({folder!r}, f"waiting-{{os.getpid()}}"), "w").close()
+    while not os.path.exists(os.path.join({folder!r}, "gate")):
+        time.sleep(0.02)
+m.a, m.x = pyo.Param(initialize=p.a, mutable=True), pyo.Var(bounds=(0, 1))
+m.o = pyo.Objective(expr=(m.x - m.a)**2 + m.a)
+"""
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+@pytest.fixture
+def gated(formulation, tmp_path):
+    body = GATED.format(folder=str(tmp_path))
+    return ["sweep", str(formulation(body, "a: float = 0; b: float = 0")), "--vary", "a=0:1:320"]
+
+
+def whole(cli, tmp_path, words):
+    (tmp_path / "gate").touch()
+    assert cli(*words, "--out", "whole.csv").status == 0
+    return (tmp_path / "whole.csv").read_bytes()
+
+
+def test_results_do_not_depend_on_jobs(cli, tmp_path):
+    subprocess.run(
+        [*COMMAND, *GRID, "--jobs", "3", "--out", "three.csv"], check=True, capture_output=True
+    )
+    assert (tmp_path / "three.csv").read_bytes() == whole(cli, tmp_path, GRID)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+@pytest.mark.parametrize(("how", "jobs"), [("SIGKILL", "1"), ("SIGINT", "1"), ("SIGINT", "2")])
+def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, how, jobs):
+    words = [*gated, "--out", "x.csv"]
+    sweep = subprocess.Popen(
+        [*COMMAND, *words, "--jobs", jobs],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for(
+        lambda: (
+            list(tmp_path.glob("waiting-*")) and len(list(tmp_path.glob("x.csv.partial/*.npz"))) > 1
+        )
+    )
+    sweep.send_signal(getattr(signal, how))
+    message = sweep.communicate(timeout=60)[1]
+    assert how == "SIGKILL" or (sweep.returncode == 130 and "--resume" in message)
+    assert not (tmp_path / "x.csv").exists()
+    expected = whole(cli, tmp_path, gated)
+
+    assert "--resume" in cli(*words).err
+    changed = cli(*words, "--resume", "--set", "b=1")
+    assert changed.status == 2 and "inputs have changed (b)" in changed.err
+    damaged = min(tmp_path.glob("x.csv.partial/*.npz"))
+    damaged.write_bytes(damaged.read_bytes()[:-50])
+    assert cli(*words, "--resume").status == 0
+    assert (tmp_path / "x.csv").read_bytes() == expected
+    assert not (tmp_path / "x.csv.partial").exists()
+
+
+@pytest.mark.parametrize("files_that_fit", [3, 6])
+def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, files_that_fit):
+    expected = whole(cli, tmp_path, GRID)
+    room = iter(range(files_that_fit))
+
+    def sync(descriptor):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(storage.os, "fsync", sync)
+        ran = cli(*GRID, "--out", "x.csv")
+    assert ran.status != 0 and "No space left" in ran.err and "--resume" in ran.err
+    assert not (tmp_path / "x.csv").exists()
+    assert cli(*GRID, "--out", "x.csv", "--resume").status == 0
+    assert (tmp_path / "x.csv").read_bytes() == expected
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+def test_a_cluster_finishes_after_losing_a_worker(cli, tmp_path, gated):
+    pytest.importorskip("distributed")
+    dask, card = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(*command):
+            log = stack.enter_context((tmp_path / "log").open("a"))
+            process = subprocess.Popen(
+                command, stdout=log, stderr=log, env=os.environ | {"PYTHONPATH": str(ROOT)}
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start(*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card)
+        address = json.loads(
+            wait_for(
+                lambda: (
+                    card.exists() and card.read_text().rstrip().endswith("}") and card.read_text()
+                )
+            )
+        )["address"]
+        workers = [
+            start(*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny")
+            for _ in range(2)
+        ]
+        source = (tmp_path / "model.py").read_text()
+        sweep = start(*COMMAND, *gated, "--scheduler", address, "--out", "x.csv")
+        busy = wait_for(lambda: [w for w in workers if (tmp_path / f"waiting-{w.pid}").exists()])
+        (tmp_path / "model.py").unlink()  # the workers need no copy
+        busy[0].kill()
+        (tmp_path / "gate").touch()
+        assert sweep.wait(120) == 0, (tmp_path / "log").read_text()
+    (tmp_path / "model.py").write_text(source)
+    assert (tmp_path / "x.csv").read_bytes() == whole(cli, tmp_path, gated)
