@@ -34,5 +34,6 @@ short, long = (
 )
 print(f"harvest_path: 100 years {short:.1f} s, 1,000 years {long:.1f} s, ratio {long / short:.1f}")
 print(
-    f"memory beyond start-up: {memory[100]:.0f} MB and {memory[1000]:.0f} MB, ratio {memory[1000] / memory[100]:.1f}"
+    f"memory beyond start-up: {memory[100]:.0f} MB and {memory[1000]:.0f} MB, ratio "
+    f"{memory[1000] / memory[100]:.1f}"
 )

@@ -64,9 +64,11 @@ apart = max(
 )
 print(f"40,000 scenarios: {seconds:.2f} s, {memory:.0f} MB, {1e3 * ours:.4f} ms each")
 print(
-    f"CasADi's loop on {len(sample)} of them: {1e3 * theirs:.2f} ms each, objectives within {apart:.0e}"
+    f"CasADi's loop on {len(sample)} of them: {1e3 * theirs:.2f} ms each, objectives within "
+    f"{apart:.0e}"
 )
 print(f"speed ratio {theirs / ours:.0f}")
 print(
-    f"400,000 scenarios: {longer / seconds:.1f} times as long, {more_memory / memory:.2f} times the memory"
+    f"400,000 scenarios: {longer / seconds:.1f} times as long, {more_memory / memory:.2f} times "
+    "the memory"
 )

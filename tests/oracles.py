@@ -159,7 +159,9 @@ def harvest_case(rates):
     spared = sum(rate <= 1e-7 for rate in rates)
     if partly > 1 or spared == len(rates):
         return None
-    return "i ii iii iv v vi vii viii ix x xi".split()[2 * spared + partly - 1]
+    return ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi"][
+        2 * spared + partly - 1
+    ]
 
 
 def random_river(random, formulation):

@@ -137,7 +137,7 @@ def test_extinction_is_an_answer_with_no_utilities(cli):
         "run",
         "sea_lice",
         "--json",
-        *("--set regime=fixed --set fixed_mortality=0.8 --set lice_mortality=0.9".split()),
+        *(["--set", "regime=fixed", "--set", "fixed_mortality=0.8", "--set", "lice_mortality=0.9"]),
     )
     values = ran.json["values"]
     assert (ran.status, ran.json["status"], ran.json["objective"], ran.json["shadow_prices"]) == (
@@ -232,6 +232,16 @@ def test_what_an_analyst_adds_is_reported_with_its_price(tmp_path):
         run.shadow_prices["bag_limit"],
         run.sensitivities["quota"],
     ) == approx((50, 825, 825))
+
+
+def test_an_edit_that_saves_the_stock_is_not_called_extinct(tmp_path):
+    path = edited("economic_yield", tmp_path, "s * recruits(p, B)", "3 * s * recruits(p, B)")
+    run = solve(path, juvenile_survival=0.004)
+    assert run.objective == approx(13419.47) and "persists_if" in run.warnings[-1]
+    swept = salmonopt.sweep(path, vary={"juvenile_survival": [0.001, 0.002, 0.004]})
+    assert swept.frame["status"].tolist() == ["extinct", "optimal", "optimal"]
+    stocked = edited("economic_yield", tmp_path, "s * recruits(p, B)", "s * recruits(p, B) + 50")
+    assert solve(stocked, juvenile_survival=0.004).status != "extinct"
 
 
 def test_compare_gives_the_worth_of_selectivity(cli):

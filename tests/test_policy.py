@@ -25,7 +25,7 @@ def rule(levels=None, rates=101, **settings):
 
 
 def at(found, field, *runs):
-    return RegularGridInterpolator(found.levels, getattr(found, field))(runs).tolist()
+    return RegularGridInterpolator(found.levels, getattr(found, field))(list(runs)).tolist()
 
 
 @pytest.mark.parametrize(
@@ -80,8 +80,9 @@ def test_without_shocks_the_value_is_that_of_the_same_problem_in_pyomo(formulati
     runs, catches = [0.8, 1.4], []
     for h in [*m.h.values(), 1]:
         catches.append(h*sum(runs))
-        runs = [(1 - h)*run*pyo.exp(alpha*(1 - (1 - h)*run)) for run, alpha in zip(runs, (1.5, 2.5))]
-    m.o = pyo.Objective(expr=sum(map({"pyo.log" if utility == "log" else "lambda c: c"}, catches)), sense=pyo.maximize)
+        runs = [(1 - h)*r*pyo.exp(a*(1 - (1 - h)*r)) for r, a in zip(runs, (1.5, 2.5))]
+    utility = pyo.log if {utility == "log"} else lambda catch: catch
+    m.o = pyo.Objective(expr=sum(map(utility, catches)), sense=pyo.maximize)
     """
     found = rule(200, recruitment="ricker", sigma=0, years=8, utility=utility)
     assert at(found, "value", (0.8, 1.4)) == approx([solve(formulation(body)).objective], rel=1e-3)

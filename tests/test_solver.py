@@ -69,7 +69,8 @@ def test_hock_schittkowski(formulation, number):
     start, bounds, objective, constraints, best, where = HOCK_SCHITTKOWSKI[number]
     lines = [
         f"start, bounds = {start}, dict(enumerate([{bounds}]))",
-        "x = m.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)), bounds=lambda m, k: bounds.get(k))",
+        "x = m.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)), bounds=lambda "
+        "m, k: bounds.get(k))",
         f"m.o = pyo.Objective(expr={objective})",
         *(f"m.c{k} = pyo.Constraint(expr={text})" for k, text in enumerate(constraints)),
     ]
@@ -84,19 +85,20 @@ for name, value in p:
 m.x = pyo.Var(range(7), initialize=1)
 x = m.x
 x[2].setlb(m.floor), x[3].setub(m.roof), x[6].fix(p.held)
-m.loss = pyo.Expression(expr=sum((x[k] - 2)**2 for k in range(7)) + pyo.exp(m.bend*x[0]*x[6]) + x[1]*x[5]/9)
+squares = sum((x[k] - 2)**2 for k in range(7))
+m.loss = pyo.Expression(expr=squares + pyo.exp(m.bend*x[0]*x[6]) + x[1]*x[5]/9)
 m.o = pyo.Objective(expr=SIGN*m.loss, sense=pyo.minimize if SIGN > 0 else pyo.maximize)
 m.equal = pyo.Constraint(expr=x[0] + x[1]**2 == m.total)
-m.below = pyo.Constraint(expr=x[4]*x[3] <= m.most)
+m.below = pyo.Constraint(expr=x[4]*x[2] <= m.most)
 m.between = pyo.Constraint(expr=pyo.inequality(m.least, x[5] + x[0], 50))
 m.slack = pyo.Constraint(expr=x[1] <= 40)
 """
 LEVERS = {
     "total": 3.0,
-    "most": 0.3,
+    "most": 0.1,
     "least": 7.0,
     "floor": 3.0,
-    "roof": 0.2,
+    "roof": -0.2,
     "bend": 0.1,
     "held": 0.7,
 }
@@ -130,7 +132,7 @@ def test_prices_and_sensitivities_are_differences_of_the_optimum(formulation, si
         "x.3.upper": -sign * slopes["roof"],
     }
     assert dict(run.shadow_prices) == approx(expected, rel=1e-6)
-    assert (run.values["x.2"], run.values["x.3"]) == (3.0, 0.2)
+    assert (run.values["x.2"], run.values["x.3"]) == (3.0, -0.2)
 
 
 @pytest.mark.parametrize(
@@ -195,7 +197,8 @@ def test_scale_does_not_matter(formulation, size):
 def test_the_better_of_two_local_optima_wins_and_the_other_is_listed(formulation):
     run = salmonopt.run(
         formulation(
-            "m.x = pyo.Var(initialize=1.2, bounds=(-3, 3))\nm.o = pyo.Objective(expr=3*m.x**4 + 4*m.x**3 - 12*m.x**2)"
+            "m.x = pyo.Var(initialize=1.2, bounds=(-3, 3))\nm.o = pyo.Objective(expr=3*m.x**4 + "
+            "4*m.x**3 - 12*m.x**2)"
         )
     )
     assert [row["objective"] for row in run.to_dict()["branches"]] == approx([-32, -5])
@@ -246,7 +249,8 @@ def test_limits_that_conflict_are_named_together(formulation):
 def test_an_impossible_equality_is_infeasible(formulation):
     run = solve(
         formulation(
-            "m.x = pyo.Var(bounds=(0, 1))\nm.o = pyo.Objective(expr=m.x)\nm.wish = pyo.Constraint(expr=m.x == 4)"
+            "m.x = pyo.Var(bounds=(0, 1))\nm.o = pyo.Objective(expr=m.x)\nm.wish = "
+            "pyo.Constraint(expr=m.x == 4)"
         )
     )
     assert run.status == "infeasible" and "wish" in run.message

@@ -124,7 +124,7 @@ m.o = pyo.Objective(expr=(m.x - {centre})**2)
 )
 def test_however_an_analyst_uses_a_parameter(formulation, given, centre, expected, method):
     path = formulation(PARABOLA.format(given=given, centre=centre), "a: float = 0.3")
-    frame = salmonopt.sweep(path, vary={"a": "0:1:41" if method == "newton" else "0.1:1:6"}).frame
+    frame = salmonopt.sweep(path, vary={"a": "0:1:101" if method == "newton" else "0.1:1:6"}).frame
     assert frame["x"].tolist() == approx([expected(a) for a in frame["a"]], abs=1e-9)
     assert method in set(frame["solved_by"])
 
@@ -147,7 +147,10 @@ def test_scenarios_keep_their_labels_and_a_blank_keeps_the_case(tmp_path):
 
 
 def test_a_row_that_cannot_be_solved_does_not_stop_the_rest(formulation):
-    body = "m.x = pyo.Var()\nm.a = pyo.Param(initialize=p.a, mutable=True)\nm.o = pyo.Objective(expr=m.a*m.x**2 + m.x)"
+    body = (
+        "m.x = pyo.Var()\nm.a = pyo.Param(initialize=p.a, mutable=True)\nm.o = "
+        "pyo.Objective(expr=m.a*m.x**2 + m.x)"
+    )
     frame = salmonopt.sweep(formulation(body, "a: float = 1"), vary={"a": [1, -1, 2]}).frame
     assert frame["status"].tolist() == ["optimal", "failed", "optimal"]
     assert frame["objective"].tolist() == approx([-0.25, math.nan, -0.125], nan_ok=True)

@@ -14,7 +14,14 @@ from support import COMMAND, ROOT
 
 from salmonopt import storage
 
-GRID = ["sweep", "sea_lice", "--vary", "lice_mortality=0:1:40", "--vary", "harvest_weight=0.3:1:10"]
+GRID = [
+    "sweep",
+    "sea_lice",
+    "--vary",
+    "lice_mortality=0:1:125",
+    "--vary",
+    "harvest_weight=0.3:1:10",
+]
 
 # Some scenarios wait for a gate, so that a test can act while the sweep is surely under way.
 GATED = """
@@ -39,7 +46,10 @@ def wait_for(condition):
 @pytest.fixture
 def gated(formulation, tmp_path):
     body = GATED.format(folder=str(tmp_path))
-    return ["sweep", str(formulation(body, "a: float = 0; b: float = 0")), "--vary", "a=0:1:320"]
+    path = formulation(
+        body, "a: float = 0; b: float = 0", "starts = lambda p, branch: [{'x': 0.5}]"
+    )
+    return ["sweep", str(path), "--vary", "a=0:1:1250"]
 
 
 def whole(cli, tmp_path, words):

@@ -12,8 +12,8 @@ from salmonopt.report.progress import progress_bar
 from salmonopt.report.result import Result
 from salmonopt.report.sweeps import sweep_content
 from salmonopt.studies.sweep.checkpoint import Checkpoint
-from salmonopt.studies.sweep.design import make_design
 from salmonopt.studies.sweep.job import run_sweep
+from salmonopt.studies.sweep.planning import make_design
 from salmonopt.studies.sweep.switches import find_switches
 
 

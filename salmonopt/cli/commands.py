@@ -115,7 +115,10 @@ def sweep(
         checkpoints.append(checkpoint)
         return result
 
-    deliver(compute, as_json, out, debug, when_saved=lambda: checkpoints[0].discard())
+    kept = "The solved scenarios are kept: repeat the command with --resume."
+    deliver(
+        compute, as_json, out, debug, when_saved=lambda: checkpoints[0].discard(), if_unsaved=kept
+    )
 
 
 def policy(
@@ -152,7 +155,8 @@ def fit(
         list[str] | None,
         _option(
             "NAME",
-            "ricker, beverton_holt, shepherd, hockey_stick or logistic_hockey_stick. May be repeated. [default: all]",
+            "ricker, beverton_holt, shepherd, hockey_stick or logistic_hockey_stick. May be "
+            "repeated. [default: all]",
         ),
     ] = None,
     draws: Annotated[int, _option("N", "Bootstrap resamples; 0 for no intervals.")] = 500,

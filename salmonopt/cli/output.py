@@ -50,6 +50,7 @@ def deliver(
     reads: Sequence[Path] = (),
     as_case: bool = False,
     when_saved: Callable[[], None] = lambda: None,
+    if_unsaved: str = "",
 ) -> None:
     """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
     from salmonopt.report import files
@@ -68,6 +69,9 @@ def deliver(
                 result.save(path)
                 tell(f"Wrote {path}")
             when_saved()
+        except SalmonoptError as error:
+            error.add_note(if_unsaved)
+            raise
         finally:
             print(text, flush=True)
     except BrokenPipeError:
@@ -79,7 +83,7 @@ def deliver(
         if debug or "--debug" in sys.argv[1:2]:
             raise
         if isinstance(error, SalmonoptError):
-            tell(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
+            tell(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]).strip())
             raise typer.Exit(error.exit_status) from None
         tell(f"Unexpected {type(error).__name__}: {error}. Add --debug to see where.")
         raise typer.Exit(4) from None

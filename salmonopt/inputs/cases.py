@@ -60,7 +60,7 @@ class Case:
 
     @cached_property
     def direct(self) -> dict[str, float]:
-        values = {}
+        values: dict[str, float] = {}
         for name, value in self.settings:
             if field_of(name) not in self.formulation.parameter_class.model_fields:
                 targets = self.targets(name)
@@ -203,7 +203,9 @@ def _from_toml(path: Path, text: str) -> Case:
         if not isinstance(document.get(key, {}), dict):
             raise InputError(f"{key} must be a section, written [{key}].")
     source = names.get(name, path.parent / name)
-    reading = {key: str(document[key]) for key in ("decimal", "sheet") if key in document}
+    reading: dict[str, str] = {
+        key: str(document[key]) for key in ("decimal", "sheet") if key in document
+    }
     distributions = document.get("distributions", {})
     case = Case(path.stem, load_formulation(source), (), distributions, (path, source), (), reading)
     return case._extended(flattened(document.get("parameters", {})), path.parent)

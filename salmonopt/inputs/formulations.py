@@ -27,7 +27,9 @@ ONLY_BRANCH = "main"
 HINTS = {
     "to bool": "Python's if, and, or, min and max cannot look at a variable or a Param. Test "
     "`parameters.NAME` instead, and write a range as pyo.inequality(low, x, high).",
-    "Implicit conversion of Pyomo": "Use Pyomo's functions, such as pyo.exp and pyo.log, not math's.",
+    "Implicit conversion of Pyomo": (
+        "Use Pyomo's functions, such as pyo.exp and pyo.log, not math's."
+    ),
     "trivial Boolean": "This constraint holds no variable.",
     "strict inequality": "Write <= or >= in a constraint.",
     "is not valid for indexed component": "Check the index against the names in its set.",
@@ -98,12 +100,13 @@ class Formulation:
         return Branch(model)
 
     def locate(self, name: str) -> str:
-        """The file, and the line that defines `name` if one can be found."""
+        """The file, and the last line that defines `name` if one can be found."""
         word = re.escape(name)
-        found = re.search(rf"\.{word}\s*=[^=]|(def|class) {word}\b", self.source)
+        found = list(re.finditer(rf"\.{word}\s*=[^=]|(def|class) {word}\b", self.source))
         if not found:
             return str(self.path)
-        return f"{self.path}, line {self.source.count(chr(10), 0, found.start()) + 1}"
+        line = self.source.count("\n", 0, found[-1].start()) + 1
+        return f"{self.path}, line {line}"
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -143,7 +146,10 @@ class Formulation:
         ):
             hint = suggest(error.name, (name for name in vars(error.obj) if name[0] != "_"))
         if isinstance(error, KeyError) and not hint:
-            hint = "The model has nothing of that name; if it was renamed, rename it in classify and explain too."
+            hint = (
+                "The model has nothing of that name; if it was renamed, rename it in classify "
+                "and explain too."
+            )
         text = self.source.split("\n")
         place = f"{self.path}, line {line}" if line else str(self.path)
         quoted = f"    {text[line - 1].strip()}" if line and line <= len(text) else ""

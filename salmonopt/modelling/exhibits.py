@@ -102,6 +102,7 @@ class Chart:
     y_label: str
     marks: Sequence[Mark]
     from_zero: bool = False  # start the vertical axis at 0
+    may_be_logarithmic: bool = False  # if its values are positive and span orders of magnitude
 
 
 class ArrayRows(Sequence[Any]):

@@ -1,4 +1,4 @@
-"""Classifying an age-structured optimum by which classes are fished out, partly fished or spared."""
+"""Classifying an age-structured optimum: which classes are fished out, partly fished or spared."""
 
 from collections.abc import Sequence
 from typing import Any

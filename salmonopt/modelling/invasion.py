@@ -105,7 +105,7 @@ def box(p: Any, branch: str) -> dict[str, tuple[float, float]]:
 
 
 def explain(solution: Solution) -> Explanation:
-    """Pest or value, the side of the growth peak, stability, and the cost of keeping the natives."""
+    """Pest or value, side of the growth peak, stability, and the cost of keeping the natives."""
     stocks = dict(zip(STOCKS, solution.each("stock", STOCKS), strict=True))
     present = [name for name in STOCKS if stocks[name] > 0]
     # A balance is catch less growth, so its negative is the stock's rate of change.

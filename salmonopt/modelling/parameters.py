@@ -159,5 +159,6 @@ def _check_names(parameter_name: str, names: list[str]) -> None:
     for name, count in Counter(names).items():
         if count > 1 or not name.strip():
             raise ValueError(
-                f"{parameter_name} holds '{name}' {count} time(s); each name must be given once and not be blank"
+                f"{parameter_name} holds '{name}' {count} time(s); each name must be given once "
+                "and not be blank"
             )

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from salmonopt.modelling.exhibits import Bars, Chart, Line, Points, Table
+from salmonopt.modelling.exhibits import Bars, Chart, Line, Mark, Points, Table
 from salmonopt.modelling.solution import Explanation, Solution
 
 StockCurve = Literal["ricker", "hatchery", "beverton_holt"]
@@ -47,7 +47,7 @@ class Fishery:
         return self._arrays[3] * np.expm1(pressure) * self.escapements(pressure)
 
     def ceiling(self, low: float, high: float) -> float:
-        """No rate in this range yields more: escapement falls with u, and catch per spawner rises."""
+        """Bounds the yield in a range: escapement falls with u, as catch per spawner rises."""
         _, _, _, price, floors = self._arrays
         pressure = np.linspace(low, high, SCAN_POINTS + 1)
         escapements = self.escapements(pressure[:-1, None])
@@ -119,7 +119,7 @@ def starts(p: Any, branch: str) -> list[dict[str, Any]]:
 
 def box(p: Any, branch: str) -> dict[str, tuple[float, float]]:
     """No equilibrium escapement is above the capacity, nor any run above the curve's peak."""
-    limits = {}
+    limits: dict[str, tuple[float, float]] = {}
     for name, curve, alpha, beta in zip(
         p.stocks, p.recruitment, p.productivity, p.capacity, strict=True
     ):
@@ -180,7 +180,7 @@ def explain(solution: Solution) -> Explanation:
         pressure = np.linspace(0, max(p.productivity) + 0.2, 600)
         axis, yields = -np.expm1(-pressure), Fishery(p).yields(pressure[:, None])
         own = [Line(axis, yields[:, k], name) for k, name in enumerate(p.stocks[:7])]
-        marks = [
+        marks: list[Mark] = [
             Line(axis, yields.sum(axis=1), "all stocks", group="all stocks"),
             *(own if 1 < len(p.stocks) < 7 else []),
             Points(rates[:1], [solution.objective], "optimum", group="all stocks"),

@@ -13,7 +13,6 @@ from salmonopt.modelling.exhibits import Bars, Cells, Chart, Level, Line, Mark, 
 
 MOST_RIVERS = 300  # beyond this a figure is too tall to draw
 LONGEST_NAME = 40
-AXIS_FROM_ZERO = Level(0)  # or a dip from 100% to 99.9% would fill the figure
 ATTAINMENT = "Attainment of the limit (%)"
 
 
@@ -25,15 +24,28 @@ def attainment_charts(
         (river,) = rivers
         marks = _line(years, river.years, "attainment", "Attainment, capped at 100%")
         marks += _line(years, river.years, "probability", "Chance of exceeding the limit")
-        marks += [Level(100 * TARGET, "Target for the four-year mean chance"), AXIS_FROM_ZERO]
-        return [Chart(f"{river.name} against its conservation limit", "Year", "Percent", marks)]
+        marks += [Level(100 * TARGET, "Target for the four-year mean chance")]
+        return [
+            Chart(
+                f"{river.name} against its conservation limit",
+                "Year",
+                "Percent",
+                marks,
+                from_zero=True,
+            )
+        ]
     by_year = {summary.year: summary for summary in summaries}
     marks = _line(years, by_year, "attainment", "Plain mean")
     marks += _line(years, by_year, "attainment_weighted", "Weighted by limit")
-    marks.append(AXIS_FROM_ZERO)
     charts = [
         _grid(rivers, years),
-        Chart("Mean attainment of the rivers assessed each year", "Year", ATTAINMENT, marks),
+        Chart(
+            "Mean attainment of the rivers assessed each year",
+            "Year",
+            ATTAINMENT,
+            marks,
+            from_zero=True,
+        ),
     ]
     last = summaries[-1]
     if any(counts := [last.advice[advice] for advice in ADVICE]):

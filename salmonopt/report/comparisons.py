@@ -127,7 +127,7 @@ def _finding(compared: Compared, unit: str) -> list[str]:
     if (gain := compared.gain) and math.isfinite(gain.change):
         size = ""
         if plan.logarithmic:
-            size = f", as much as a change of {math.expm1(gain.change):+.2%} in everything valued"
+            size = f", or {math.expm1(gain.change):+.2%} in unit-free terms"
         elif unit != "utility" and math.isfinite(gain.share):
             size = f", or {gain.share:+.2%}"
         name = plan.gain.replace("_", " ")
@@ -151,7 +151,8 @@ def _finding(compared: Compared, unit: str) -> list[str]:
                 else ""
             )
             sentences.append(
-                f"From the baseline, its objective changes by {runs.amount(change.change, unit)}{free}."
+                "From the baseline, its objective changes by "
+                f"{runs.amount(change.change, unit)}{free}."
             )
     return sentences
 
@@ -167,7 +168,10 @@ def _changes(compared: Compared, unit: str) -> Table:
             [*row, _unit_free_loss(compared, c)]
             for row, c in zip(rows, compared.changes, strict=True)
         ]
-        note += " Welfare is a logarithm, so its change_share depends on the currency unit; the unit-free loss, 1 − exp(ΔW), does not."
+        note += (
+            " Welfare is a logarithm, so its change_share depends on the currency unit; the "
+            "unit-free loss, 1 − exp(ΔW), does not."
+        )
     return Table("changes", "Change from the baseline", columns, rows, note=note)
 
 

@@ -62,6 +62,9 @@ class Writer:
         if isinstance(node, nodes.NegationExpression):
             return "-" + self(parts[0], PRODUCT), SUM
         if isinstance(node, nodes.ProductExpression):
+            if isinstance(parts[0], nodes.DivisionExpression) and _is_one(parts[0].args[0]):
+                # Pyomo stores x/K as (1/K)·x.
+                return self._written(nodes.DivisionExpression((parts[1], parts[0].args[1])))
             if isinstance(parts[0], int | float) and abs(parts[0]) == 1:
                 return (
                     ("-" + self(parts[1], PRODUCT), SUM)
@@ -97,6 +100,10 @@ class Writer:
         return (
             lower + name + ("" if variable.upper is None else self.at_most + self(variable.upper))
         )
+
+
+def _is_one(node: Any) -> bool:
+    return isinstance(node, int | float) and node == 1
 
 
 def equations(model: Any, latex: bool) -> list[Equation]:

@@ -7,10 +7,10 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from salmonopt.modelling.exhibits import Band, Bars, Cells, Chart, Contours, Level, Line, Points
 from salmonopt.report.plain import printable
@@ -55,6 +55,7 @@ class _Drawing:
         self.axes: Any = self.figure.add_subplot()
         self.legend: list[tuple[Any, str]] = []
         self.groups: list[str] = []
+        self.logarithmic = chart.may_be_logarithmic and _spans_magnitudes(chart)
         self.on_contours = any(isinstance(mark, Contours) for mark in chart.marks)
         self._bars([mark for mark in chart.marks if isinstance(mark, Bars)])
         for mark in chart.marks:
@@ -68,6 +69,9 @@ class _Drawing:
                 self._contours(mark)
             elif isinstance(mark, Cells):
                 self._cells(mark)
+        if self.logarithmic and self.axes.lines:
+            self.axes.set_yscale("log")
+            _plain_powers(self.axes.yaxis)
         if chart.from_zero:
             self.axes.set_ylim(bottom=0)
         self.axes.set_title(_wrapped(chart.title, 64), loc="left")
@@ -79,7 +83,7 @@ class _Drawing:
         entries = [(handle, _wrapped(label, 40)) for handle, label in self.legend if label]
         if entries:
             handles, labels = zip(*entries, strict=True)
-            columns = max(1, min(len(labels), 80 // (max(map(len, labels)) + 7)))
+            columns = max(1, min(len(labels), 84 // (max(map(len, labels)) + 7)))
             self.figure.legend(
                 handles, labels, loc="outside lower center", ncols=columns, frameon=False
             )
@@ -125,7 +129,7 @@ class _Drawing:
             places = np.arange(len(names)) + (turn - (len(series) - 1) / 2) * width
             heights = np.asarray(bars.heights, dtype=float)
             drawn = self.axes.bar(places, heights, width, color=COLOURS[turn % len(COLOURS)])
-            if len(names) * len(series) <= 12:
+            if len(names) * len(series) <= 8:
                 self.axes.bar_label(drawn, fmt=_brief, fontsize=8, padding=2)
             self.legend.append((drawn, bars.label))
         slanted = {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 50 else {}
@@ -161,8 +165,7 @@ class _Drawing:
             _edges(y),
             np.ma.masked_invalid(np.asarray(mark.z, dtype=float)),
             cmap=ListedColormap(colours) if count else "cividis",
-            vmin=low,
-            vmax=high,
+            norm=LogNorm() if self.logarithmic else Normalize(low, high),
             rasterized=True,
         )
         if isinstance(mark.y[0], str):
@@ -174,7 +177,9 @@ class _Drawing:
             ]
         else:
             shrink = 4.6 / self.figure.get_figheight()
-            self.figure.colorbar(mesh, label=_wrapped(mark.label, 46), shrink=shrink)
+            bar = self.figure.colorbar(mesh, label=_wrapped(mark.label, 46), shrink=shrink)
+            if self.logarithmic:
+                _plain_powers(bar.ax.yaxis)
 
     @staticmethod
     def _places(axis: Any, values: Any) -> np.ndarray:
@@ -185,6 +190,20 @@ class _Drawing:
         if places.dtype.kind == "i":
             axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         return places
+
+
+def _spans_magnitudes(chart: Chart) -> bool:
+    drawn = [
+        m.z if isinstance(m, Cells) else m.y for m in chart.marks if isinstance(m, Cells | Line)
+    ]
+    values = np.concatenate([np.ravel(part) for part in drawn])
+    return bool(0 < np.nanmin(values) < np.nanmax(values) / 300)
+
+
+def _plain_powers(axis: Any) -> None:
+    """Matplotlib's own labels for a logarithmic axis are mathematics, which is switched off."""
+    axis.set_major_formatter(lambda value, place: f"{value:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -71,5 +71,6 @@ def check_rows(paths: Iterable[Path], count: int) -> None:
     for path in paths:
         if path.suffix.lower() in (".json", ".xlsx") and count > MOST_ROWS_IN_MEMORY:
             raise InputError(
-                f"Cannot write {count:,} rows to {path}; its limit is {MOST_ROWS_IN_MEMORY:,}. Write a .csv."
+                f"Cannot write {count:,} rows to {path}; its limit is {MOST_ROWS_IN_MEMORY:,}. "
+                "Write a .csv."
             )

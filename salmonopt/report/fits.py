@@ -143,7 +143,8 @@ def fit_content(
         inputs,
         lambda: [_chart(fits, inputs, kind) for fits in by_group[:MOST_CHARTS]],
         [
-            f"Each curve is the {kind} of recruitment, with lognormal errors. MSY has a meaning only if spawners and recruits share a unit.",
+            f"Each curve is the {kind} of recruitment, with lognormal errors. MSY has a meaning "
+            "only if spawners and recruits share a unit.",
             *(f"{name}: {equation}" for name, equation in curves.items()),
         ],
         notes + warnings,
@@ -186,7 +187,8 @@ def _finding(by_group: list[list[Fit]]) -> list[str]:
     if math.isfinite(best.reference_points["s_msy"]):
         points = best.reference_points
         sentences.append(
-            f"Its MSY needs {shown(points['s_msy'])} spawners, at a harvest rate of {points['u_msy']:.1%}."
+            f"Its MSY needs {shown(points['s_msy'])} spawners, at a harvest rate of "
+            f"{points['u_msy']:.1%}."
         )
     if close := [fit.curve.name for fit in others if fit.aicc - best.aicc < 2]:
         sentences.append(f"The data fit {', '.join(close)} about as well.")
@@ -198,13 +200,19 @@ def _chart(fits: list[Fit], inputs: dict[str, Any], kind: str) -> Chart:
     marks: list[Mark] = [Line(*fit.band[:2], fit.curve.name) for fit in fits]
     if best.intervals:
         marks.append(
-            Band(best.band[0], *best.band[2], f"95% band, {best.curve.name}", best.curve.name)
+            Band(
+                best.band[0],
+                best.band[2][0],
+                best.band[2][1],
+                f"95% band, {best.curve.name}",
+                best.curve.name,
+            )
         )
     marks.append(Points(series.stock, series.recruits, "observed"))
-    title = f"{series.group + ': ' if series.group else ''}{kind} recruitment"
+    title = f"{series.group}: {kind} recruitment" if series.group else f"{kind.title()} recruitment"
     return Chart(
-        title[0].upper() + title[1:] if not series.group else title,
-        f"Spawners ({inputs['spawners']})",
-        f"Recruits ({inputs['recruits']})",
+        title,
+        f"Spawners (in the unit of column '{inputs['spawners']}')",
+        f"Recruits (in the unit of '{inputs['recruits']}')",
         marks,
     )

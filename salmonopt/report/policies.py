@@ -37,7 +37,10 @@ def policy_content(
     fields = np.stack([rule.rate, rule.value, *rule.marginal_values()], axis=-1)
     states = np.stack(np.meshgrid(*rule.levels, indexing="ij"), axis=-1).reshape(-1, len(names))
     columns = [*runs, "harvest_rate", "value", *prices]
-    meaning = f"The value is the expected sum of utility over {problem.years} years, and a shadow price is what one more returning fish adds to it."
+    meaning = (
+        f"The value is the expected sum of utility over {problem.years} years, and a shadow price "
+        "is what one more returning fish adds to it."
+    )
     grid = Table(
         "rule",
         "The optimal rule",
@@ -77,14 +80,16 @@ def policy_content(
     finding = [
         f"In simulation the optimal rule catches {optimal.mean_catch:,.4g} fish a year, against "
         f"{by_rate.mean_catch:,.4g} at the best constant rate ({by_rate.setting:.3g}) and "
-        f"{by_escapement.mean_catch:,.4g} at the best constant escapement ({by_escapement.setting:,.4g})."
+        f"{by_escapement.mean_catch:,.4g} at the best constant escapement "
+        f"({by_escapement.setting:,.4g})."
     ]
     if lost := msy["uniform"].explanation.facts.get("lost"):
         finding.append(f"The joint MSY equilibrium loses {', '.join(lost)}.")
     warnings = case.warnings
     if rule.drift > 0.005:
         warnings.append(
-            f"With years={problem.years} the first year's rule still feels the horizon, so following it every year, as the simulation does, is not optimal. Raise years."
+            f"With years={problem.years} the first year's rule still feels the horizon, so "
+            "following it every year, as the simulation does, is not optimal. Raise years."
         )
     settings = {
         "levels": problem.levels,
@@ -133,7 +138,8 @@ def _strategies(names: list[str], strategies: list[Performance], utility: str) -
             **dict.fromkeys(["closed", *lows], "of years"),
         },
         f"{simulation.PATHS} paths of {simulation.YEARS - simulation.SETTLING} years, after "
-        f"{simulation.SETTLING} to settle. Low means a run below {simulation.LOW:.0%} of the stock's capacity.",
+        f"{simulation.SETTLING} to settle. Low means a run below {simulation.LOW:.0%} of the "
+        "stock's capacity.",
     )
 
 

@@ -57,7 +57,8 @@ def replication_content(found: list[Replication]) -> Content:
     corrections = listed("corrections", "Corrections to the printed values", "corrected", ["note"])
     finding = (
         f"Of {len(found)} published values, {verdicts['match']} match as printed, "
-        f"{verdicts['corrected']} match a documented correction, and {verdicts['mismatch']} do not match."
+        f"{verdicts['corrected']} match a documented correction, and {verdicts['mismatch']} do "
+        "not match."
     )
     return Content(
         "The published tables, recomputed",
@@ -160,6 +161,8 @@ def _contour_maps() -> list[Chart]:
         ("a natural and a hatchery stock", {}),
         ("a natural and a Beverton-Holt hatchery stock", {"recruitment.hatchery": "beverton_holt"}),
     ]
+    halved = fisheries[4][1] | {"capacity": [1, 0.5]}
+    fisheries.insert(6, ("Ricker stocks with α = 1.5 and 2.5, β = 1 and 0.5", halved))
     charts = []
     for title, settings in fisheries:
         msy = {

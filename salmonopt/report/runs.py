@@ -194,7 +194,7 @@ def _parameter_units(run: Run) -> dict[str, str]:
 
 def _sensitivities(run: Run) -> Table:
     values, units = run.given | numbers(run.case.parameters), _parameter_units(run)
-    rows = [
+    rows: list[list[Any]] = [
         [
             name,
             values[name],
@@ -250,7 +250,8 @@ def _certificate(run: Run) -> list[str]:
         else f"which was not closed within {found['time_limit']:g} s"
     )
     notes = [
-        f"SCIP bounds the global optimum at {found['bound']:.8g}: a gap of {found['gap']:.4%}, {verdict}."
+        f"SCIP bounds the global optimum at {found['bound']:.8g}: a gap of {found['gap']:.4%}, "
+        f"{verdict}."
     ]
     return notes + (
         ["SCIP found a better point than the search did; that point is reported."]

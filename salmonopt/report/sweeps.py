@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 
 from salmonopt.inputs.cases import Case
-from salmonopt.modelling.exhibits import Bars, Cells, Chart, Level, Line, Mark, Points, Table
+from salmonopt.modelling.exhibits import Table
 from salmonopt.report.plain import shown
 from salmonopt.report.result import Content
 from salmonopt.report.runs import per
+from salmonopt.report.sweep_charts import FEW_ROWS, main_prices, sweep_charts
 from salmonopt.studies.sweep.block import PRICE
-from salmonopt.studies.sweep.design import LABEL, described
+from salmonopt.studies.sweep.design import described
 from salmonopt.studies.sweep.results import Rows
 from salmonopt.studies.sweep.switches import MOST_SWITCHES, Switch
 
-FEW_ROWS = 30
-MOST_LINES = 6
 GATHERED_AT_ONCE = 4_000_000
 
 
@@ -70,10 +69,11 @@ def sweep_content(
         if known:
             among = "" if known == count else f" in the {known:,} draws that have one"
             finding.append(
-                f"The objective's median is {shown(median)} {unit}{among}, with 95% from {shown(low)} to {shown(high)}."
+                f"The objective's median is {shown(median)} {unit}{among}, with 95% from "
+                f"{shown(low)} to {shown(high)}."
             )
     elif count <= FEW_ROWS:
-        brief = [*design.names, "status", "harvest_case", "objective", *_main_prices(rows)[:2]]
+        brief = [*design.names, "status", "harvest_case", "objective", *main_prices(rows)[:2]]
         places = [rows.columns.index(name) for name in brief]
         tables.append(
             Table(
@@ -100,7 +100,8 @@ def sweep_content(
         *(f"{n:,} row(s): {remark}" for remark, n in rows.remarks.most_common(5)),
     ]
     warnings += [
-        f"{n:,} scenario(s) {'failed' if status == 'failed' else 'are invalid'}; the message column says why."
+        f"{n:,} scenario(s) {'failed' if status == 'failed' else 'are invalid'}; the message "
+        "column says why."
         for status, n in rows.tallies["status"].items()
         if status in ("failed", "invalid")
     ]
@@ -128,7 +129,7 @@ def sweep_content(
         data,
         whole,
         {name: value for name, value in case.inputs.items() if name not in design.names} | asked,
-        lambda: _charts(rows, units, switches or [], cases),
+        lambda: sweep_charts(rows, units, switches or [], cases),
         [f"Solved by: {_tallied(rows, 'solved_by')}."],
         warnings,
         sources=[*case.files, *sources],
@@ -138,14 +139,6 @@ def sweep_content(
 
 def _tallied(rows: Rows, name: str) -> str:
     return ", ".join(f"{n:,} {label}" for label, n in rows.tallies[name].most_common() if label)
-
-
-def _main_prices(rows: Rows) -> list[str]:
-    return [
-        name
-        for name in rows.numbers
-        if name.startswith(PRICE) and not name.endswith((".lower", ".upper"))
-    ]
 
 
 def _intervals(rows: Rows, units: dict[str, str]) -> Table:
@@ -163,7 +156,10 @@ def _intervals(rows: Rows, units: dict[str, str]) -> Table:
                 else [None] * 4
             )
             lines.append([name, known.size, *summary, units[name]])
-    note = "low and high hold 95% of the draws that have the quantity; an extinct or infeasible draw has no shadow prices."
+    note = (
+        "low and high hold 95% of the draws that have the quantity; an extinct or infeasible "
+        "draw has no shadow prices."
+    )
     return Table(
         "intervals",
         "Intervals",
@@ -171,109 +167,3 @@ def _intervals(rows: Rows, units: dict[str, str]) -> Table:
         lines,
         note=note,
     )
-
-
-def _charts(rows: Rows, units: dict[str, str], switches: list[Switch], cases: Table) -> list[Chart]:
-    design = rows.design
-
-    def axis(name: str) -> str:
-        return f"{name} ({units[name]})" if units.get(name) else name
-
-    names = ["objective", *_main_prices(rows)[:4]]
-    shares = Chart(
-        "How often each harvest case occurs",
-        "Harvest case",
-        "Share of scenarios",
-        [Bars([row[0] for row in cases.rows[:20]], [row[2] for row in cases.rows[:20]])],
-    )
-    labels, *columns = rows.gather(["case", *names])
-    found = {
-        name: column
-        for name, column in zip(names, columns, strict=True)
-        if np.isfinite(column).any()
-    }
-    if design.draws:
-        return [*(_spread(name, axis(name), column) for name, column in found.items()), shares]
-    factors = [next(iter(factor.values())) for factor in design.factors]
-    if not design.is_grid or len(factors) > 2 or factors[0].dtype == factors[-1].dtype == object:
-        order = design.rows(0, min(len(rows), FEW_ROWS))
-        shown_names = [LABEL] if LABEL in order and len(factors) == 1 else list(order)
-        captions = (
-            [", ".join(shown(order[name][k]) for name in shown_names) for k in range(len(rows))]
-            if len(rows) <= FEW_ROWS
-            else []
-        )
-        return [
-            *(
-                Chart(
-                    f"{name} by scenario",
-                    ", ".join(shown_names) if captions else "Scenario (row)",
-                    axis(name),
-                    [
-                        Bars(captions, column)
-                        if captions
-                        else Points(np.arange(1, len(rows) + 1), column)
-                    ],
-                )
-                for name, column in found.items()
-            ),
-            shares,
-        ]
-    across = 0 if factors[0].dtype == float else 1
-    x_name, order = design.names[across], np.argsort(factors[across])
-    x = factors[across][order]
-
-    def as_grid(column: np.ndarray) -> np.ndarray:
-        return np.moveaxis(column.reshape(design.shape), across, -1).reshape(-1, len(x))[:, order]
-
-    y_name, y = (
-        (design.names[1 - across], factors[1 - across]) if len(factors) == 2 else ("", np.zeros(1))
-    )
-    charts = []
-    if len(y) <= MOST_LINES:
-        edges: list[Mark] = [
-            Level(s.value, f"{s.below} to {s.above}", vertical=True) for s in switches[:8]
-        ]
-        for name, column in found.items():
-            lines = [
-                Line(x, line, f"{y_name} = {shown(value)}" if y_name else "")
-                for value, line in zip(y, as_grid(column), strict=True)
-            ]
-            charts.append(
-                Chart(f"{name} against {x_name}", axis(x_name), axis(name), [*lines, *edges])
-            )
-    if y_name:
-        rising = np.argsort(y) if y.dtype == float else np.arange(len(y))
-        rungs = y[rising] if y.dtype == float else [shown(value) for value in y]
-        kinds, codes = np.unique(labels, return_inverse=True)
-        maps = [
-            Chart(
-                "Harvest case",
-                axis(x_name),
-                axis(y_name),
-                [Cells(x, rungs, as_grid(codes)[rising], categories=kinds.tolist())],
-            )
-        ]
-        if not charts:
-            maps += [
-                Chart(
-                    name,
-                    axis(x_name),
-                    axis(y_name),
-                    [Cells(x, rungs, as_grid(column)[rising], axis(name))],
-                )
-                for name, column in found.items()
-            ]
-        charts += maps
-    return charts or [shares]
-
-
-def _spread(name: str, axis: str, column: np.ndarray) -> Chart:
-    known, shares = column[np.isfinite(column)], np.linspace(0.005, 0.995, 199)
-    low, high = np.quantile(known, [0.025, 0.975])
-    marks: list[Mark] = [
-        Line(np.quantile(known, shares), shares),
-        Level(low, "2.5%", True),
-        Level(high, "97.5%", True),
-    ]
-    return Chart(f"Distribution of {name}", axis, "Share of draws at or below", marks)

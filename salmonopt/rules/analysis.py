@@ -34,7 +34,8 @@ def problem_of(case: Case, levels: int | None, rates: int, shocks: int) -> Probl
         )
     if any(getattr(p, "min_escapement", ())):
         raise InputError(
-            "policy cannot keep a min_escapement, as a random run may fall below it. Add --set min_escapement=none."
+            "policy cannot keep a min_escapement, as a random run may fall below it. Add --set "
+            "min_escapement=none."
         )
     if getattr(p, "regime", "uniform") != "uniform" and len(p.stocks) > 1:
         raise InputError(

@@ -83,12 +83,13 @@ def transitions(
 
 
 def check_size(stocks: int, levels: int, rates: int) -> None:
-    needed = 8 * (stocks * rates * levels**2 + (10 + 4 * stocks) * levels**stocks)
+    needed = 8 * (stocks * rates * levels**2 + (14 + 4 * stocks) * levels**stocks)
     allowed = MOST_MEMORY
     if hasattr(os, "sysconf"):
         allowed = min(allowed, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2)
     if needed > allowed:
         raise InputError(
             f"A grid of {levels:,} levels for {stocks} stock(s) and {rates:,} rates needs about "
-            f"{needed / 1e9:,.1f} GB; the limit is {allowed / 1e9:.1f} GB. Lower --levels or --rates."
+            f"{needed / 1e9:,.1f} GB; the limit is {allowed / 1e9:.1f} GB. Lower --levels "
+            "or --rates."
         )

@@ -1,5 +1,6 @@
 """Kope's stochastic dynamic programme, by backward induction."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 
@@ -49,6 +50,23 @@ def _expected(value: np.ndarray, chances: list[np.ndarray]) -> np.ndarray:
     return value.reshape(shape)
 
 
+def _best_rate(
+    rates: np.ndarray, totals: Iterator[np.ndarray], shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best total, and the top of the parabola through it and its two neighbours."""
+    best, place = np.full(shape, -np.inf), np.zeros(shape, int)
+    before = after = previous = np.full(shape, np.nan)
+    for k, total in enumerate(totals):
+        better = total > best
+        after = np.where(better, np.nan, np.where(place == k - 1, total, after))
+        before, place = np.where(better, previous, before), np.where(better, k, place)
+        best, previous = np.maximum(best, total), total
+    steps = np.r_[np.nan, np.diff(rates), np.nan]
+    down, up = steps[place], steps[place + 1]
+    rise, fall = (best - before) / down, (best - after) / up
+    return rates[place] + np.nan_to_num((rise * up - fall * down) / (2 * (rise + fall))), best
+
+
 # On a busy machine, threads make these small products many times slower.
 @threadpool_limits.wrap(limits=1)
 def solve_rule(problem: Problem) -> Rule:
@@ -66,13 +84,19 @@ def solve_rule(problem: Problem) -> Rule:
     )
     value = whole = np.log(worth) if logarithmic else worth  # the last year takes everything
     rate = later = np.ones(worth.shape)
-    for _ in range(problem.years - 1):
-        later, rate, best = rate, np.zeros(worth.shape), np.full(worth.shape, -np.inf)
+
+    def totals(future: np.ndarray) -> Iterator[np.ndarray]:
+        """This year's utility and the expected future, under each rate in turn."""
         for k, candidate in enumerate(rates):
-            total = _expected(value, [matrices[k] for matrices in chances])
+            total = _expected(future, [matrices[k] for matrices in chances])
             total += np.log(candidate) if logarithmic else candidate * worth
-            np.copyto(rate, candidate, where=total > best)
-            np.maximum(best, total, out=best)
+            yield total
+
+    for years_back in range(1, problem.years):
+        if years_back < problem.years - 2:  # only the first two years' rates are wanted
+            best = reduce(np.maximum, totals(value))
+        else:
+            later, (rate, best) = rate, _best_rate(rates, totals(value), worth.shape)
         value = best + whole if logarithmic else best
     drift = float(np.abs(rate - later).mean()) if problem.years > 1 else 1.0
     return Rule(levels, rate, value, drift, logarithmic)

@@ -52,7 +52,7 @@ def check(measures: Measures) -> Checks:
     upward = strict.copy()
     doubtful = np.flatnonzero(first_order & ~strict)
     if measures.program.n <= LARGEST_EIGENPROBLEM:
-        least = np.array([matrices.least_curvature(point) for point in doubtful])
+        least = np.array([matrices.least_curvature(point) for point in doubtful.tolist()])
         strict[doubtful], upward[doubtful] = least > FLAT, least > -FLAT
     elif len(doubtful):
         strict, upward = matrices.curves_upward(10 * FLAT, 1e7), matrices.curves_upward(-1e-5, 1e7)

@@ -8,6 +8,13 @@ import casadi as ca
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as nodes
 
+
+@lru_cache(maxsize=4096)
+def constant(value: float) -> ca.SX:
+    """Converting a number costs CasADi more than the operation that uses it."""
+    return ca.SX(value)
+
+
 SMOOTH = {
     name: getattr(ca, name)
     for name in (
@@ -37,12 +44,6 @@ ARITHMETIC: list[tuple[type, Callable[..., Any]]] = [
     (nodes.PowExpression, ca.power),
     (nodes.NegationExpression, lambda term: -term),
 ]
-
-
-@lru_cache(maxsize=4096)
-def constant(value: float) -> ca.SX:
-    """Converting a number costs CasADi more than the operation that uses it."""
-    return ca.SX(value)
 
 
 class Untranslatable(Exception):

@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
 
 @dataclass
 class Points:
-    """Candidate optima, one in each row. A side is −1 at the lower bound, 1 at the upper, else 0."""
+    """Candidate optima, a row each. A side is −1 at the lower bound, 1 at the upper, else 0."""
 
     x: np.ndarray
     y: np.ndarray

@@ -59,7 +59,10 @@ class Search:
         for start in starts.first:
             self.descend(start)
         for start in starts.spare:
-            if self.settled or self.endings.count("vanished") > 1:
+            if (
+                self.settled
+                or self.endings.count("vanished") + self.endings.count("infeasible") > 1
+            ):
                 break
             self.descend(start)
         return self

@@ -52,7 +52,7 @@ class Translation:
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        self._timeline = getattr(model, "timeline", None)
+        self._timeline: Any = getattr(model, "timeline", None)
         objective = _only_objective(model)
         self.sense = 1.0 if objective.sense == pyo.minimize else -1.0
         self.objective = self._label(objective)
@@ -133,8 +133,9 @@ class Translation:
         """p -> the discount factor of each constraint, and of each of p."""
         return Compiled([self.program.p], self._discounts)
 
-    def persists(self, p: np.ndarray) -> np.ndarray:
-        return self._persistence(p)[0][:, 0] > 0
+    def persistence(self, p: np.ndarray) -> np.ndarray:
+        """Above zero where `m.persists_if` holds, relative to the size of its sides."""
+        return self._persistence(p)[0][:, 0]
 
     @cached_property
     def _persistence(self) -> Compiled:
@@ -215,11 +216,11 @@ class Translation:
     def _persistence_margin(self) -> ca.SX:
         condition = getattr(self.model, "persists_if", True)
         if isinstance(condition, bool | np.bool_):
-            return ca.SX(float(condition))
+            return ca.SX(1.0 if condition else -1.0)
         if not isinstance(condition, nodes.InequalityExpression) or not condition.is_fixed():
             raise InputError("m.persists_if must be an inequality between parameters alone.")
         less, more = map(self._any, condition.args)
-        return more - less - ROUNDING * ca.fabs(less)
+        return (more - less) / (ca.fabs(more) + ca.fabs(less) + 1e-300) - ROUNDING
 
 
 def _only_objective(model: Any) -> Any:

@@ -21,6 +21,7 @@ from salmonopt.solver.reach import Shortfall, find_shortfall
 from salmonopt.solver.search import SAME_VALUE, Optimum, Search
 from salmonopt.solver.translate import ModelError, Translation
 
+ON_THE_EDGE = 1e-6  # so near extinction, a vanishing stock can pass for a living one
 ALWAYS_SOLVED = 8  # with no more branches than this, ceilings are not relied on
 
 
@@ -53,9 +54,10 @@ class BranchModel:
 
     def solve(self, parameters: BaseModel, p: np.ndarray, initial: Any = None) -> "Attempt":
         attempt = Attempt(self, Search(self.program, p))
-        if not self.translation.persists(p[None])[0]:
-            attempt.extinct = True
-            return attempt
+        if (margin := self.translation.persistence(p[None])[0]) <= 0:
+            if margin > -ON_THE_EDGE or not self._lives_anyway(attempt.search):
+                return Attempt(self, Search(self.program, p), extinct=True)
+            attempt.defies_condition = True
         bounds = self.program.bounds(p[None])
         for labels, lower, upper in (
             (self.translation.variables, bounds.lower[0], bounds.upper[0]),
@@ -74,6 +76,20 @@ class BranchModel:
         attempt.search.run(attempt.starts_for(self.program))
         return attempt
 
+    def _lives_anyway(self, search: Search) -> bool:
+        """An edit to the biology can leave `persists_if` behind, so look for a living stock."""
+        if not self.program.positive.any():
+            return False
+        lower, upper = (bound[0] for bound in self.program.bounds(search.p[None])[:2])
+        empty = self.program.first_order(np.clip(0.0, lower, upper)[None], search.p[None])[1][0]
+        if (np.abs(empty[self.program.equality]) > 0).any():
+            return True  # an empty river does not stay empty
+        lightly_fished = np.where(np.isfinite(upper), 0.98 * lower + 0.02 * upper, lower + 1)
+        for size in (1e2, 1e6):
+            start = np.where(self.program.positive, size, np.nan_to_num(lightly_fished, neginf=1))
+            search.descend(start)
+        return bool(search.optima)
+
 
 @dataclass
 class Attempt:
@@ -82,6 +98,7 @@ class Attempt:
     model: BranchModel
     search: Search
     extinct: bool = False
+    defies_condition: bool = False  # it has an optimum although `persists_if` says otherwise
     contradiction: str = ""
     shortfall: Shortfall | None = None
     starts_for: Callable[[Program], starts.Starts] | None = None

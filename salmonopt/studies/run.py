@@ -139,6 +139,10 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         for attempt in outcome.attempts
         if attempt.status == "failed"
     ]
+    if leader.defies_condition:
+        run.warnings.append(
+            "The stock persists although m.persists_if says it cannot: revise that."
+        )
     if not detailed:
         return
     run.branches = _branches(outcome)
@@ -159,7 +163,7 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
 
 def _branches(outcome: Outcome) -> list[dict[str, Any]]:
     """Every local optimum found, best first, and then the branches that have none."""
-    found = [
+    found: list[dict[str, Any]] = [
         {
             "branch": attempt.model.name,
             "status": "optimal" if optimum is attempt.best else "local",

@@ -51,7 +51,7 @@ class _Nudger:
             branch = formulation.branches(replaced(self.case.parameters, values)).get(
                 self.model.name
             )
-            return branch and BranchModel(formulation, self.model.name, branch)
+            return BranchModel(formulation, self.model.name, branch) if branch else None
         except InputError:
             return None
 

@@ -63,7 +63,8 @@ def describe_miss(miss: dict[str, Any]) -> str:
     keeping = f" while keeping {', '.join(miss['given'])}" if miss["given"] else ""
     return (
         f"The limit {miss['limit']} cannot be met: it asks for {miss['sense']} "
-        f"{miss['required']:.{digits}g}, and the {'most' if miss['sense'] == 'at least' else 'least'} "
+        f"{miss['required']:.{digits}g}, and the "
+        f"{'most' if miss['sense'] == 'at least' else 'least'} "
         f"that can be reached{keeping} is {miss['reachable']:.{digits}g}."
     )
 
@@ -100,7 +101,10 @@ def why_infeasible(outcome: Outcome) -> str:
         for attempt in outcome.attempts
         if attempt.search.most_violated is not None
     ]
-    return f"No start led to a point that meets every constraint; {names[0]} stays furthest from being met."
+    return (
+        f"No start led to a point that meets every constraint; {names[0]} stays furthest from "
+        "being met."
+    )
 
 
 def why_failed(outcome: Outcome) -> str:

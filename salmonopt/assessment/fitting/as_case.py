@@ -30,7 +30,8 @@ def fits_as_case(by_group: Sequence[Sequence[Fit]]) -> str:
         if not usable:
             raise InputError(
                 f"Cannot write {fits[0].series.group or 'this fit'} as a case. That needs a fit of "
-                f"{', '.join(STOCK_CURVES)} with a above 1 and no parameter at the end of its range."
+                f"{', '.join(STOCK_CURVES)} with a above 1 and no parameter at the end of "
+                "its range."
             )
         chosen.append(usable[0])
     sigma = math.sqrt(sum(fit.sigma**2 for fit in chosen) / len(chosen))

@@ -83,7 +83,8 @@ CURVES = {
         ),
         Curve(
             "logistic_hockey_stick",
-            "R = a·theta·mu·(1 + e^(−1/theta))·[S/(theta·mu) − ln((1 + e^((S − mu)/(theta·mu)))/(1 + e^(−1/theta)))]",
+            "R = a·theta·mu·(1 + e^(−1/theta))·[S/(theta·mu) − ln((1 + e^((S − "
+            "mu)/(theta·mu)))/(1 + e^(−1/theta)))]",
             (_logged("mu", 1e-4, 100, 1, 181), _logged("theta", 0.01, 100, 0, 30)),
             _logistic_hockey_stick,
         ),

@@ -96,7 +96,7 @@ class Fitter:
             measures.f[settled],
             checks.unique_optimum[settled],
         )
-        for row in np.flatnonzero(~settled):
+        for row in np.flatnonzero(~settled).tolist():
             self._by_ipopt(found, row, start[row], p[row])
         return found
 

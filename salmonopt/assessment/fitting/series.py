@@ -37,7 +37,7 @@ def read_series(
     if table.find(spawners) == table.find(recruits):
         raise InputError(f"--spawners and --recruits both name the column '{spawners}'.")
     for name, values in ((spawners, stock), (recruits, offspring)):
-        for row in np.flatnonzero(values < 0):
+        for row in np.flatnonzero(values < 0).tolist():
             raise InputError(f"{table.where(row, name)}: {values[row]:g} is below 0.")
     groups = table.texts(by) if by else [None] * len(table)
     areas = _areas(table, wetted_area)
@@ -53,11 +53,12 @@ def read_series(
         if left_out.any():
             rows = [str(table.row_numbers[row]) for row in np.flatnonzero(left_out)]
             notes.append(
-                f"Left out {len(rows)} row(s) with {reason}: {', '.join(rows[:10])}{', ...' * (len(rows) > 10)}."
+                f"Left out {len(rows)} row(s) with {reason}: "
+                f"{', '.join(rows[:10])}{', ...' * (len(rows) > 10)}."
             )
     usable = ~(missing | zero | unnamed)
     members: dict[str | None, list[int]] = {group: [] for group in groups if group or not by}
-    for row in np.flatnonzero(usable):
+    for row in np.flatnonzero(usable).tolist():
         members[groups[row]].append(row)
     if len(members) > MOST_GROUPS:
         raise InputError(f"{path} has {len(members):,} groups; the limit is {MOST_GROUPS}.")
@@ -71,7 +72,8 @@ def read_series(
         places.sort(key=lambda row: (stock[row], offspring[row]))
         if len(places) < FEWEST_YEARS or len(set(stock[places])) < 3:
             refused.append(
-                f"{where} cannot be fitted: it has {len(places)} usable row(s), and needs {FEWEST_YEARS} with three different stocks."
+                f"{where} cannot be fitted: it has {len(places)} usable row(s), and needs "
+                f"{FEWEST_YEARS} with three different stocks."
             )
             continue
         area = set(areas[places][np.isfinite(areas[places])])
@@ -94,7 +96,7 @@ def _areas(table: Sheet, wetted_area: float | str | None) -> np.ndarray:
         area = float(wetted_area)
     except ValueError:
         areas = table.numbers(str(wetted_area))
-        for row in np.flatnonzero(areas <= 0):
+        for row in np.flatnonzero(areas <= 0).tolist():
             raise InputError(
                 f"{table.where(row, str(wetted_area))}: the area must be above 0."
             ) from None

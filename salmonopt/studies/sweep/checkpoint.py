@@ -47,7 +47,8 @@ class Checkpoint:
         start_again = f"delete {self.folder} to start again"
         if not resume:
             raise InputError(
-                f"{self.folder} holds an unfinished sweep. Add --resume to finish it, or {start_again}."
+                f"{self.folder} holds an unfinished sweep. Add --resume to finish it, or "
+                f"{start_again}."
             )
         try:
             stored = json.loads((self.folder / MANIFEST).read_bytes())
@@ -58,12 +59,14 @@ class Checkpoint:
             ) from None
         if version != FORMAT:
             raise InputError(
-                f"Cannot resume: the checkpoint has format {version}, and this release reads {FORMAT}."
+                f"Cannot resume: the checkpoint has format {version}, and this release reads "
+                f"{FORMAT}."
             )
         new = wanted["inputs"]
         if changed := [name for name in new | old if old.get(name) != new.get(name)]:
             raise InputError(
-                f"Cannot resume: the inputs have changed ({', '.join(changed[:8])}). Restore them, or {start_again}."
+                f"Cannot resume: the inputs have changed ({', '.join(changed[:8])}). Restore "
+                f"them, or {start_again}."
             )
         return chunk
 

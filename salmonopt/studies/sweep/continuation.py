@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from salmonopt.solver.reach import Shortfall
 from salmonopt.studies import verdicts
-from salmonopt.studies.optimum import Outcome
+from salmonopt.studies.optimum import ON_THE_EDGE, Outcome
 from salmonopt.studies.run import summarise
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
@@ -49,18 +49,21 @@ class Continuation:
             Tracks(model.program, template.parameter_values(model, rows))
             for model in template.models
         ]
-        self.alive = np.column_stack(
+        self.margins = np.column_stack(
             [
-                model.translation.persists(track.p)
+                model.translation.persistence(track.p)
                 for model, track in zip(template.models, self.tracks, strict=True)
             ]
         )
-        self.pending = self.alive.any(axis=1)
+        self.alive = self.margins > 0
+        self.pending: np.ndarray = self.margins.max(axis=1) > 0
         self.carried = np.zeros(len(where), bool)
         self.anchors: dict[int, Outcome] = {}
         self.several_optima = len(template.models) > 1
 
     def solve(self) -> None:
+        if self._condition_is_stale():
+            self.alive[:] = self.pending[:] = True
         if (dead := np.flatnonzero(~self.pending)).size:
             record_extinct(
                 self.block, self.where[dead], self.template.models[0], self.tracks[0].p[dead]
@@ -89,6 +92,16 @@ class Continuation:
             self.rows,
             self.tracks,
             np.flatnonzero(self.carried),
+        )
+
+    def _condition_is_stale(self) -> bool:
+        """Whether the most nearly viable of the extinct rows lives after all."""
+        margins = self.margins.max(axis=1)
+        doomed = np.flatnonzero(margins <= -ON_THE_EDGE)
+        return (
+            bool(doomed.size)
+            and self.template.solve(self.rows, int(doomed[margins[doomed].argmax()])).status
+            != "extinct"
         )
 
     def _by_active_set(self, rows: np.ndarray) -> list[np.ndarray]:
@@ -135,7 +148,7 @@ class Continuation:
             self.block.put_run(self.where[row], run, "ipopt")
             self.pending[row] = False
             for track, attempt in zip(self.tracks, outcome.attempts, strict=True):
-                self.several_optima |= len(attempt.search.endings) > 1
+                self.several_optima |= attempt.search.endings.count("optimal") > 1
                 for optimum in attempt.search.optima:
                     track.add_optimum(row, optimum)
         return chosen

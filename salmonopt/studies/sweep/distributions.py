@@ -71,10 +71,12 @@ def named_distributions(
         if not isinstance(entry, Mapping) or not entry:
             if prefix and isinstance(entry, list):
                 raise InputError(
-                    f"{prefix[:-1]} has the unknown distribution '{name}'. {suggest(name, ARGUMENTS)}"
+                    f"{prefix[:-1]} has the unknown distribution '{name}'. "
+                    f"{suggest(name, ARGUMENTS)}"
                 )
             raise InputError(
-                f"Write each distribution as in: {prefix[:-1] or name} = {{ uniform = [0, 0.5] }}. Choose from {', '.join(ARGUMENTS)}."
+                f"Write each distribution as in: {prefix[:-1] or name} = "
+                f"{{ uniform = [0, 0.5] }}. Choose from {', '.join(ARGUMENTS)}."
             )
         if len(entry) == 1 and (kind := next(iter(entry))) in ARGUMENTS:
             yield prefix + name, kind, entry[kind]

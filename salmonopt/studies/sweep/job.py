@@ -57,7 +57,8 @@ def run_sweep(
             checkpoint.discard()
         elif out is not None:
             error.add_note(
-                f"{done:,} of {design.count:,} scenarios are saved in {checkpoint.folder}. Repeat the command with --resume to finish."
+                f"{done:,} of {design.count:,} scenarios are saved in {checkpoint.folder}. Repeat "
+                "the command with --resume to finish."
             )
         raise
     return Rows(design, checkpoint)

@@ -86,7 +86,7 @@ def _record(
         return
     value_names = [label.name for label in translation.values]
     price_names = [label.name for label in model.prices.labels]
-    # One copy of the parameters is rewritten for each row: making one a row costs more than solving.
+    # One copy of the parameters is rewritten for each row: a new one costs more than solving.
     parameters = template.case.parameters.model_copy()
     fields = vars(parameters)
     single = [

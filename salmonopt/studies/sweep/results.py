@@ -82,13 +82,10 @@ class Rows(Sequence[list[Any]]):
     def write_csv(self, file: BinaryIO) -> None:
         file.write(csv_line(self.columns))
         for columns in self._by_chunk():
-            parts = []
-            for numeric, run in groupby(columns, lambda column: column.dtype == float):
-                parts += (
-                    [_number_cells(list(run))]
-                    if numeric
-                    else [_text_cells(column) for column in run]
-                )
+            parts: list[list[bytes]] = []
+            for numeric, neighbours in groupby(columns, lambda column: column.dtype == float):
+                run = list(neighbours)
+                parts += [_number_cells(run)] if numeric else map(_text_cells, run)
             file.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")
 
 

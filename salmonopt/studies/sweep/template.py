@@ -71,7 +71,7 @@ class Template:
         for guard in self.guards:
             covered &= guard(rows)
         if type(self.case.parameters).__pydantic_decorators__.field_validators and self.models:
-            for row in np.flatnonzero(covered):
+            for row in np.flatnonzero(covered).tolist():
                 covered[row] = self._accepts(rows, row)
         return covered
 

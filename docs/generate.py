@@ -1,0 +1,64 @@
+"""Rewrite the generated parts of the pages from the formulations and the published tables."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import salmonopt
+from salmonopt.inputs.locations import PUBLISHED
+
+BLOCK = re.compile(r"(<!-- generated: (\w+) (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "".join(
+        f"| {' | '.join(map(str, row))} |\n" for row in [columns, ["---"] * len(columns), *rows]
+    )
+
+
+def written(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(
+            dict.fromkeys(map(written, value)) if len(set(value)) == 1 else map(written, value)
+        )
+    return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def parameters(case: str) -> str:
+    rows = salmonopt.show(case).to_dict()["parameters"]
+    return table(
+        ["Name", "Symbol", "Baseline", "Unit", "Range", "Meaning"],
+        ([f"`{row['name']}`", *map(written, list(row.values())[1:])] for row in rows),
+    )
+
+
+def equations(case: str) -> str:
+    first_branch = next(iter(salmonopt.show(case).to_dict()["equations"].values()))
+    lines = [
+        f"{e['name']}: {e['text']}" if e["kind"] in ("constraint", "condition") else e["text"]
+        for e in first_branch
+    ]
+    return "```text\n" + "\n".join(lines) + "\n```\n"
+
+
+def corrections(case: str) -> str:
+    columns = ["table", "settings", "quantity", "printed", "corrected", "note"]
+    with PUBLISHED.open(encoding="utf-8") as file:
+        rows = [
+            row for row in csv.DictReader(file) if row["formulation"] == case and row["corrected"]
+        ]
+    return table(
+        [*map(str.title, columns[:-1]), "Evidence"],
+        ([row[name] for name in columns] for row in rows),
+    )
+
+
+def refreshed(page: str) -> str:
+    parts = {"parameters": parameters, "equations": equations, "corrections": corrections}
+    return BLOCK.sub(lambda found: found[1] + parts[found[2]](found[3]) + found[4], page)
+
+
+if __name__ == "__main__":
+    for path in Path(__file__).parent.glob("*.md"):
+        path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,51 @@
+"""The pages' commands and code run, and their generated parts are current."""
+
+import re
+import runpy
+import shlex
+import shutil
+import tomllib
+
+import pytest
+from support import ROOT
+
+import salmonopt
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = re.compile(r"(?:<!-- insert in (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+@each_page
+def test_the_page_is_current_and_its_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    assert runpy.run_path(str(ROOT / "docs" / "generate.py"))["refreshed"](text) == text, (
+        "run: python docs/generate.py"
+    )
+    for link in re.findall(r"\]\(([\w/.]+\.md)[#)]|src=\"([^\"]+)\"", text):
+        assert (page.parent / "".join(link)).exists()
+
+
+@each_page
+def test_what_the_page_shows_runs(page, cli, tmp_path):
+    """`bash` blocks install the project, which CI does by itself."""
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    for target, language, code in BLOCKS.findall(page.read_text(encoding="utf-8")):
+        if target:
+            source = (tmp_path / target).read_text(encoding="utf-8")
+            (tmp_path / target).write_text(
+                source.replace("    return m\n", f"{code}    return m\n"), encoding="utf-8"
+            )
+        elif language == "python":
+            exec(code, {})
+        elif language == "toml":
+            (tmp_path / "shown.toml").write_text(code, encoding="utf-8")
+            sampled = "distributions" in tomllib.loads(code)
+            assert (
+                salmonopt.sweep("shown.toml", sample=3) if sampled else salmonopt.run("shown.toml")
+            ).finding
+        elif language == "sh":
+            for line in code.splitlines():
+                program, *words = shlex.split(line, comments=True)
+                ran = cli(*words)
+                assert (program, ran.status) == ("salmonopt", 0), ran.err
