@@ -24,13 +24,17 @@ class SolverError(SalmonoptError):
     exit_status = 4
 
 
+def nearest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    by_lower_case = {choice.lower(): choice for choice in known}
+    found = get_close_matches(name.lower(), by_lower_case, 1, likeness)
+    return by_lower_case[found[0]] if found else None
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The end of an 'unknown name' message: the nearest name, or else the choices."""
     choices = list(known)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(name.lower(), by_lower_case, n=1)
-    if nearest:
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    if found := nearest(name, choices):
+        return f"Did you mean '{found}'?"
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."

@@ -64,7 +64,7 @@ def test_a_bad_case_file_is_named(cli, tmp_path, text, message):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_case_files_from_windows_editors(tmp_path, encoding):
     text = (
-        'formulation = "economic_yield"\r\n[parameters]\r\nage_classes = ["smålaks", '
+        'formulation =\xa0"economic_yield"\r\n[parameters]\r\nage_classes = ["smålaks", '
         '"større"]\r\nprice."smålaks" = 50\r\n'
     )
     (tmp_path / "river.toml").write_bytes(text.encode(encoding))

@@ -125,9 +125,19 @@ def test_a_table_of_ricker_fits_as_a_spreadsheet_saves_it(tmp_path):
     assert (run.parameters["capacity.E. Åa"], run.objective) == approx((2, 6 * 0.5839), abs=3e-4)
 
 
-def test_a_bad_cell_in_a_table_of_stocks_is_placed(tmp_path):
-    (tmp_path / "stocks.csv").write_text("stock,productivity,capacity\na,1.5,10\nb,1.2,-4\n")
-    with pytest.raises(
-        salmonopt.InputError, match=r"stocks.csv, row 3, column 'capacity'.*-4.*above 0"
-    ):
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "stock,productivity,capacity\na,1.5,10\nb,1.2,-4\n",
+            "row 3, column 'capacity'.*-4.*above 0",
+        ),
+        ("stock,productivity,recruitment\na,1.5,riker\n", "row 2, column 'recruitment'.*ricker"),
+        ("stock,productivity,min_escapment\na,1.5,0.2\n", "Did you mean 'min_escapement'"),
+        ("stock;productivity\na;1,500\n", 'decimal = "comma"'),
+    ],
+)
+def test_a_fault_in_a_table_of_stocks_is_placed(tmp_path, text, message):
+    (tmp_path / "stocks.csv").write_text(text)
+    with pytest.raises(salmonopt.InputError, match=f"stocks.csv.*{message}"):
         solve("mixed_stock", stocks=str(tmp_path / "stocks.csv"))

@@ -129,6 +129,14 @@ def test_however_an_analyst_uses_a_parameter(formulation, given, centre, expecte
     assert method in set(frame["solved_by"])
 
 
+def test_a_plain_number_that_is_the_same_at_every_corner_is_noticed(formulation):
+    path = formulation(
+        PARABOLA.format(given="p.b", centre="math.cos(p.a)"), "a: float = 0; b: float = 0"
+    )
+    frame = salmonopt.sweep(path, vary={"a": "-1:1:3", "b": "0:1:3"}).frame
+    assert frame["x"].tolist() == approx(np.cos(frame["a"]).tolist())
+
+
 def test_a_sweep_leaves_a_local_optimum_that_has_stopped_being_best(formulation):
     body = """
     m.tilt, m.x = pyo.Param(initialize=0, mutable=True), pyo.Var(bounds=(-3, 3))
@@ -140,7 +148,9 @@ def test_a_sweep_leaves_a_local_optimum_that_has_stopped_being_best(formulation)
 
 def test_scenarios_keep_their_labels_and_a_blank_keeps_the_case(tmp_path):
     path = tmp_path / "s.csv"
-    path.write_bytes("Scenario;Lice_Mortality;regime\nÅ;0,8;\nB;;Uniform\n".encode("cp1252"))
+    path.write_bytes(
+        "Scenario;Lice_Mortality;regime;Remarks\nÅ;0,8;;bad year\nB;;Uniform;\n".encode("cp1252")
+    )
     frame = salmonopt.sweep("sea_lice", scenarios=path).frame
     assert frame["scenario"].tolist() == ["Å", "B"]
     assert frame["objective"].tolist() == approx([3.911, 6.006], abs=0.002)
@@ -204,7 +214,7 @@ def test_distributions(kind, arguments, law):
         (["--vary", "regime=selective,unifrom"], "one of fixed, selective, uniform"),
         (["--vary", "price=1,2", "--vary", "price=3,4"], "twice"),
         (["--sample", "10"], "[distributions]"),
-        (["--scenarios", EXAMPLES / "stocks.csv"], "column 'stock'"),
+        (["--scenarios", EXAMPLES / "spawner_recruit.csv"], "column 'year'"),
         (["--vary", "price=1,2", "--resume"], "--out"),
         ([], "--vary"),
     ],

@@ -24,6 +24,8 @@ from salmonopt.modelling.parameters import about
 
 FORMAT = 1
 LARGEST_CASE_FILE = 5_000_000
+# A non-breaking space, as pasted from a page, anywhere but in quoted text or a comment.
+OUTSIDE_QUOTES = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*)|\xa0""")
 KEYS = ("format", "formulation", "decimal", "sheet", "parameters", "distributions")
 
 
@@ -182,7 +184,7 @@ def load_case(
 
 def _from_toml(path: Path, text: str) -> Case:
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(OUTSIDE_QUOTES.sub(lambda found: found[1] or " ", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(_not_toml(text, error)) from None
     for key in document.keys() - KEYS:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from salmonopt.errors import InputError
+from salmonopt.errors import InputError, nearest
 from salmonopt.inputs.formulations import Formulation
-from salmonopt.inputs.settings import Setting, allowed_values
+from salmonopt.inputs.settings import Setting, allowed_values, choices
 from salmonopt.modelling.parameters import about
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -60,6 +60,12 @@ def _read(
         settings[index] = sheet.texts(name_column)
     if index not in settings:
         raise InputError(f"{path} needs a column '{index}' with a name in each row.")
+    unmatched = [name for name in fields if not sheet.find(name)]
+    for header in set(sheet.columns) - set(map(sheet.find, [*fields, *name_columns])):
+        if meant := nearest(header, unmatched, 0.8):
+            raise InputError(
+                f"{path}: the column '{header}' would be ignored. Did you mean '{meant}'?"
+            )
     for name in filter(sheet.find, fields):
         if "number" in allowed_values(owner, name):
             settings[name] = sheet.numbers(name).tolist()
@@ -69,13 +75,16 @@ def _read(
         if not isinstance(values, list):
             continue
         declared, optional = about(owner, name), owner.model_fields[name].default == [None]
+        offered = choices(owner, name)
         for row, value in enumerate(values):
             is_number = isinstance(value, float)
             if value is None or (is_number and math.isnan(value)):
                 values[row] = None
                 problem = "" if optional else "has no value"
+            elif is_number:
+                problem = "" if declared.allows(value) else f"was given {value:g}"
             else:
-                problem = f"was given {value:g}" if is_number and not declared.allows(value) else ""
+                problem = f"was given '{value}'" if offered and value not in offered else ""
             if problem:
                 place = (
                     sheet.where(row, name)

@@ -171,10 +171,16 @@ def _with_members(
     )
 
 
+def choices(owner: type[BaseModel], field: str) -> list[str]:
+    return sorted(
+        kind for kind in _kinds(owner.model_fields[field].annotation) if isinstance(kind, str)
+    )
+
+
 def allowed_values(owner: type[BaseModel], field: str) -> str:
     kinds = _kinds(owner.model_fields[field].annotation)
-    if choices := sorted(kind for kind in kinds if isinstance(kind, str)):
-        return "one of " + ", ".join(choices)
+    if offered := choices(owner, field):
+        return "one of " + ", ".join(offered)
     if kinds & {int, float}:
         return f"a {'' if float in kinds else 'whole '}number {about(owner, field).range}".strip()
     return "true or false" if bool in kinds else "a list of names" if list in kinds else "text"

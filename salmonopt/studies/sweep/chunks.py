@@ -68,10 +68,12 @@ def _verify(template: Template, rows: Table) -> None:
     """At rows far from the template's own, and at one where each parameter is furthest from it."""
     places = positions(rows)
     probes = far_apart(places, PROBES)[1:]
+    # Off the centre too, or a square or a cosine could look constant from the corners.
+    probes.append(int(np.abs(places - 0.38).sum(axis=1).argmin()))
     for axis in np.abs(places - places[0]).T:
         if axis.max() > 0 and not axis[probes].any():
             probes.append(int(axis.argmax()))
-    template.verify(rows, probes)
+    template.verify(rows, sorted(set(probes) - {0}))
 
 
 def _rebuild(case: Case, rows: Table, row: int, block: Block) -> None:

@@ -1,6 +1,7 @@
 """Checking what a sweep was asked to vary, and making its design."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from salmonopt.errors import InputError, require_whole
+from salmonopt.errors import InputError, nearest, require_whole
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import allowed_values, field_of, leaves
 from salmonopt.studies.sweep.design import LABEL, Design, Table, described, settings_of
@@ -140,6 +141,12 @@ def _from_table(
         if name in (LABEL, "name") and name not in known:
             table[LABEL] = np.array(sheet.texts(header), object)
             continue
+        is_prose = not any(
+            re.fullmatch(r"[-+\d\s.,%eE]+", text or "") for text in sheet.texts(header)
+        )
+        if is_prose and not nearest(name, known):
+            notes.append(f"{path}: left out the column '{header}', which is no parameter.")
+            continue
         try:
             kind = _kind(case, name)
         except InputError as error:
@@ -169,6 +176,8 @@ def _from_table(
                 row = column.tolist().index(value)
                 if problem := _problem(case, table, [row], name):
                     raise InputError(f"{sheet.where(row, name)}: {problem}")
+    if not table.keys() - {LABEL}:
+        raise InputError(f"{path} has no column named after a parameter.")
     notes += sheet.notes
     return table
 
