@@ -16,7 +16,7 @@ def peer() -> np.ndarray:
     from quantecon.markov import DiscreteDP, backward_induction
 
     levels = [stock.levels(KOPE.levels, KOPE.sigma, False) for stock in STOCKS]
-    rates = harvest_rates(KOPE.rates, STOCKS)
+    rates = harvest_rates(KOPE.rates, STOCKS, KOPE.sigma)
     chances = [
         transitions(stock, grid, rates, KOPE.sigma, KOPE.shocks, False)
         for stock, grid in zip(STOCKS, levels, strict=True)

@@ -148,7 +148,8 @@ def starts(parameters: Parameters, branch: str) -> list[dict[str, Any]]:
 
 
 def comparison(parameters: Parameters) -> Comparison:
-    return life_history.regimes(parameters, totals={"harvest": "harvest"})
+    defining = ("harvest_weight", "discount_rate", "years")
+    return life_history.regimes(parameters, totals={"harvest": "harvest"}, defining=defining)
 
 
 explain = paths.explain

@@ -122,7 +122,7 @@ def explain(solution: Solution) -> Explanation:
 
 
 def comparison(parameters: Parameters) -> Comparison:
-    return life_history.regimes(parameters, logarithmic=True)
+    return life_history.regimes(parameters, logarithmic=True, defining=("harvest_weight",))
 
 
 starts, box = age_search.starts, age_search.box

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
+from os import PathLike
+from pathlib import Path
 
 EXIT_STATUS = {"optimal": 0, "extinct": 0, "infeasible": 3, "failed": 4}
 
@@ -38,6 +40,12 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+
+
+def as_path(name: str, value: object) -> Path:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{name} was given a {type(value).__name__}; it must be a file's path.")
+    return Path(value)
 
 
 def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:

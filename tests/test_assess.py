@@ -217,6 +217,14 @@ def test_fishing_the_largest_catch_just_meets_the_target(run):
     assert fished(rate)["probability_4y"] == pytest.approx(0.75, abs=1 / 5000)
 
 
+def test_the_largest_catch_is_not_below_one_that_met_the_target(run):
+    fished = {"killed_kg": 5000, "exploitation": 0.5}
+    closed = {"killed_kg": 0, "count": 300, "observed_share": 1, "mean_weight_kg": 4}
+    rows = [fished, closed, closed, fished]
+    found = last(run(*(row | {"year": 2010 + k, "limit_kg": 500} for k, row in enumerate(rows))))
+    assert (found["probability_4y"], found["largest_catch_4y"]) == (1, 2500)
+
+
 def test_across_rivers(run):
     killed = {"A": (100, 200), "B": (200, 250), "C": (300, 600)}
     limits = {"A": 500, "B": 500, "C": 1000}

@@ -186,3 +186,11 @@ def test_bad_series(cli, tmp_path, text, words, message):
     (tmp_path / "s.csv").write_text(text)
     ran = cli("fit", "s.csv", *words)
     assert ran.status == 2 and message in ran.err
+
+
+def test_a_case_says_when_a_stock_does_not_get_its_best_curve(cli, fitted, tmp_path):
+    fitted(STOCK, noisy("shepherd", 0, 0.01), model="ricker")
+    ran = cli("fit", "series.csv", "--draws", "0", "--out", "x.toml")
+    assert (
+        "written as ricker" in ran.err and "written as ricker" in (tmp_path / "x.toml").read_text()
+    )

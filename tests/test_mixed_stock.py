@@ -73,8 +73,12 @@ def test_the_cost_of_protecting_a_weak_stock():
         for floor in (0.2999, 0.3001)
     ]
     assert run.shadow_prices["min_escapement.weak"] == approx((ends[0] - ends[1]) / 2e-4, rel=1e-6)
-    miss = solve("mixed_stock", fishery | {"min_escapement.weak": 1.5}).infeasibility
-    assert (miss["limit"], miss["reachable"]) == ("min_escapement.weak", approx(1))
+
+
+@pytest.mark.parametrize("regime", ["uniform", "selective"])
+def test_an_escapement_out_of_reach(regime):
+    miss = solve("mixed_stock", {"min_escapement.natural": 1.5}, regime=regime).infeasibility
+    assert (miss["limit"], miss["reachable"]) == ("min_escapement.natural", approx(1))
 
 
 def test_a_hatchery_outlasts_an_equally_productive_wild_stock():

@@ -98,7 +98,7 @@ def test_three_stocks_match_the_joint_transition_matrix():
         "years": 4,
     }
     problem = problem_of(load_case("mixed_stock", fishery), 6, 9, 5)
-    found, rates = solve_rule(problem), harvest_rates(9, problem.stocks)
+    found, rates = solve_rule(problem), harvest_rates(9, problem.stocks, 0.5)
     a, b, c = (
         transitions(stock, levels, rates, 0.5, 5, False)
         for stock, levels in zip(problem.stocks, found.levels, strict=True)
@@ -125,6 +125,13 @@ def test_the_simulation_is_seeded_and_the_optimal_rule_wins():
     )
     assert first.equals(again) and not first.equals(other)
     assert first["mean_catch"].idxmax() == 0 and first["catch_sd"].idxmin() == 1
+
+
+def test_the_rule_holds_up_under_wild_swings():
+    target = brentq(lambda s: math.exp(1.125 + 1.5 * (1 - s)) * (1 - 1.5 * s) - 1, 0, 1)
+    found = rule(stocks="wild", recruitment="ricker", productivity=1.5, sigma=1.5)
+    fished = (found.levels[0] > 1) & (found.levels[0] < 500)
+    assert (found.levels[0] * (1 - found.rate))[fished] == approx(target, rel=0.12)
 
 
 def test_without_shocks_every_strategy_takes_the_msy():

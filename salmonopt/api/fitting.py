@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from salmonopt.assessment.fitting.curves import CURVES
 from salmonopt.assessment.fitting.fits import Fit, fit_curve
 from salmonopt.assessment.fitting.series import read_series
-from salmonopt.errors import InputError, SolverError, require_whole, suggest
+from salmonopt.errors import InputError, SolverError, as_path, require_whole, suggest
 from salmonopt.report.fits import fit_content
 from salmonopt.report.progress import progress_bar
 from salmonopt.report.result import Result
@@ -43,7 +42,7 @@ def fit(
     models = list(dict.fromkeys([model] if isinstance(model, str) else model or CURVES))
     for name in set(models) - CURVES.keys():
         raise InputError(f"Unknown model '{name}'. {suggest(name, CURVES)}")
-    path = Path(file)
+    path = as_path("file", file)
     every_series, notes = read_series(path, spawners, recruits, by, wetted_area, decimal, sheet)
     by_group = []
     with progress_bar("Fitting", len(every_series)) as progress, np.errstate(all="ignore"):

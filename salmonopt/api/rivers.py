@@ -2,7 +2,6 @@
 
 import re
 from os import PathLike
-from pathlib import Path
 
 from salmonopt.assessment.abundance import reconstruct
 from salmonopt.assessment.advice import PERIOD
@@ -10,7 +9,7 @@ from salmonopt.assessment.catches import read_catches
 from salmonopt.assessment.rivers import assess_rivers
 from salmonopt.assessment.summaries import compare_periods
 from salmonopt.assessment.uncertainty import Sampler
-from salmonopt.errors import InputError
+from salmonopt.errors import InputError, as_path
 from salmonopt.report.abundance import present_abundance
 from salmonopt.report.attainment import present_assessment
 from salmonopt.report.result import Result
@@ -34,7 +33,7 @@ def assess(
     """
     sampler = Sampler(draws, seed)
     periods = _periods(before, after)
-    assessment = assess_rivers(Path(path), sampler, decimal, sheet)
+    assessment = assess_rivers(as_path("path", path), sampler, decimal, sheet)
     end = max(max(river.years) for river in assessment.rivers) + 1
     latest = range(end - 2 * PERIOD, end - PERIOD), range(end - PERIOD, end)
     comparison = None
@@ -60,7 +59,7 @@ def abundance(
 ) -> Result:
     """Pre-fishery abundance from a table of river and sea catches by year and weight class."""
     sampler = Sampler(draws, seed)
-    catches = read_catches(Path(path), decimal, sheet)
+    catches = read_catches(as_path("path", path), decimal, sheet)
     results = [
         result
         for year, rows in catches.years.items()

@@ -7,7 +7,7 @@ from typing import Any
 
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case, load_case
-from salmonopt.inputs.settings import Setting, flattened
+from salmonopt.inputs.settings import Setting, flattened, members_last
 from salmonopt.modelling.parameters import is_number
 from salmonopt.report.comparisons import comparison_content
 from salmonopt.report.plain import plain
@@ -22,8 +22,9 @@ Settings = Mapping[str, Any] | Iterable[Setting] | None
 
 
 def case_with(case: CaseName, settings: Settings, keywords: Mapping[str, Any]) -> Case:
-    first = flattened(settings) if isinstance(settings, Mapping) else settings or ()
-    return load_case(case, [*first, *flattened(keywords)])
+    if settings is None or isinstance(settings, Mapping):
+        return load_case(case, {**(settings or {}), **keywords})
+    return load_case(case, [*settings, *flattened(keywords)])
 
 
 def run(
@@ -67,7 +68,7 @@ def compare(
     """
     loaded = case_with(case, settings, parameters)
     if isinstance(baseline, Mapping):
-        before: Case | None = loaded.changed(flattened(baseline))
+        before: Case | None = loaded.changed(members_last(flattened(baseline)))
     else:
         before = None if baseline is None else load_case(baseline)
     compared = compare_case(loaded, before)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from salmonopt.api.solving import CaseName, Settings, case_with
+from salmonopt.errors import InputError, as_path
 from salmonopt.inputs.cases import Case
 from salmonopt.report.files import check_destination, check_rows, refuse_to_replace
 from salmonopt.report.progress import progress_bar
@@ -39,8 +40,12 @@ def sweep(
     `vary` maps each name to its values, or to "LOW:HIGH:COUNT". With `out`, the result is saved
     there, and an interrupted sweep can be finished with `resume`.
     """
+    if not isinstance(vary, Mapping | None):
+        raise InputError(
+            f"vary was given {vary!r}; it must be a dict, as in {{'price': '100:200:5'}}."
+        )
     outs = [] if out is None else [Path(out)]
-    table = None if scenarios is None else Path(scenarios)
+    table = None if scenarios is None else as_path("scenarios", scenarios)
     loaded = case_with(case, settings, parameters)
     result, checkpoint = swept(
         loaded,

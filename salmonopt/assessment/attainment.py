@@ -44,11 +44,14 @@ def largest_catch(catch_rooms: Sequence[np.ndarray], catches: Sequence[float]) -
     """The largest mean yearly catch at which the mean probability of these years meets the target.
 
     It is spread over the years as `catches` were, so it falls short of them just when the target
-    was missed. If a year had no catch there is nothing to scale, and the years share equally.
+    was missed. If a year had no catch there is nothing to scale, and the years share equally,
+    unless the actual catches met the target and were larger.
     """
     scales = [fmean(catches) / catch if all(catches) else 1.0 for catch in catches]
     pooled = np.concatenate([room * scale for room, scale in zip(catch_rooms, scales, strict=True)])
-    return ranked(pooled, int(len(pooled) * (1 - TARGET)))
+    largest = ranked(pooled, int(len(pooled) * (1 - TARGET)))
+    met = fmean(np.mean(room >= catch) for room, catch in zip(catch_rooms, catches, strict=True))
+    return max(largest, fmean(catches)) if met >= TARGET and not all(catches) else largest
 
 
 def _draw(item: Evidence, sampler: Sampler) -> _ClassDraws:

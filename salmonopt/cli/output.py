@@ -65,9 +65,7 @@ def deliver(
         text = files.as_json(result.to_dict()) if as_json else str(result)
         try:
             # Files come first, so that a reader who closes the pipe early does not lose them.
-            for path in out or ():
-                result.save(path)
-                tell(f"Wrote {path}")
+            _save(result, out or ())
             when_saved()
         except SalmonoptError as error:
             error.add_note(if_unsaved)
@@ -90,6 +88,24 @@ def deliver(
     if result._content.exit_status and (as_json or not sys.stdout.isatty()):
         tell(result.finding)
     raise typer.Exit(result._content.exit_status)
+
+
+def _save(result: Result, paths: Sequence[Path]) -> None:
+    """One file that cannot be written does not stop the others."""
+    errors = []
+    for path in paths:
+        try:
+            result.save(path)
+        except SalmonoptError as error:
+            errors.append(error)
+            continue
+        for warning in result._content.case_warnings if path.suffix.lower() == ".toml" else ():
+            tell(f"Warning: {warning}")
+        tell(f"Wrote {path}")
+    for earlier in errors[:-1]:
+        tell(f"Error: {earlier}")
+    if errors:
+        raise errors[-1]
 
 
 def tell(message: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ def case_text(
 ) -> str:
     """A parameter with no value is written as a comment, ready to be filled in."""
     lines = [
-        f"# {_one_line(title)}",
+        *(f"# {line}" for line in textwrap.wrap(_one_line(title), 98)),
         f"format = {FORMAT}",
         f"formulation = {_value(formulation)}",
         "",

@@ -17,8 +17,10 @@ from salmonopt.errors import InputError, suggest
 from salmonopt.inputs import locations
 from salmonopt.inputs.formulations import Formulation, load_formulation
 from salmonopt.inputs.member_tables import names_a_table, table_settings
-from salmonopt.inputs.settings import Setting, field_of, flattened, leaves, resolve
+from salmonopt.inputs.overrides import Overrides
+from salmonopt.inputs.settings import Setting, field_of, flattened, leaves, members_last, resolve
 from salmonopt.inputs.text import read_text
+from salmonopt.modelling import Branch
 from salmonopt.modelling.names import dotted_name, mutable_params
 from salmonopt.modelling.parameters import about
 
@@ -52,7 +54,7 @@ class Case:
     @cached_property
     def undeclared(self) -> dict[str, float]:
         """The mutable Params of the built models that no declared parameter stands for."""
-        branches = list(self.formulation.branches(self.parameters).values())
+        branches = list(self.formulation.branches(self.parameters, Overrides()).values())
         return {
             name: float(pyo.value(param))
             for branch in branches[:8]
@@ -74,6 +76,9 @@ class Case:
                     )
                 values |= {t: _number(name, items[k % len(items)]) for k, t in enumerate(targets)}
         return values
+
+    def branches(self) -> dict[str, Branch]:
+        return self.formulation.branches(self.parameters, Overrides(self.direct))
 
     def targets(self, name: str) -> list[str]:
         """The single values that a name stands for."""
@@ -155,7 +160,7 @@ def load_case(
     case: str | PathLike[str], settings: Mapping[str, Any] | Iterable[Setting] = ()
 ) -> Case:
     """From a bundled name, a TOML file or a formulation's .py file."""
-    extra = list(flattened(settings) if isinstance(settings, Mapping) else settings)
+    extra = list(members_last(flattened(settings)) if isinstance(settings, Mapping) else settings)
     bundled = bundled_cases()
     path = bundled.get(str(case), Path(case))
     if path.suffix.lower() == ".py":
@@ -210,7 +215,7 @@ def _from_toml(path: Path, text: str) -> Case:
     }
     distributions = document.get("distributions", {})
     case = Case(path.stem, load_formulation(source), (), distributions, (path, source), (), reading)
-    return case._extended(flattened(document.get("parameters", {})), path.parent)
+    return case._extended(members_last(flattened(document.get("parameters", {}))), path.parent)
 
 
 def _not_toml(text: str, error: Exception) -> str:

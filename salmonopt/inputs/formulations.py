@@ -19,6 +19,7 @@ from pydantic import BaseModel
 from pyomo.core.expr import EqualityExpression
 
 from salmonopt.errors import InputError, suggest
+from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.text import read_text
 from salmonopt.modelling import Branch, ParameterSet
 
@@ -75,15 +76,16 @@ class Formulation:
         with self.running():
             return self.hook(name)(*arguments)
 
-    def branches(self, parameters: BaseModel) -> dict[str, Branch]:
+    def branches(self, parameters: BaseModel, overrides: Overrides) -> dict[str, Branch]:
         takes_parameters = inspect.signature(self.hook("build")).parameters
-        built = self.call("build", *([parameters] if takes_parameters else []))
+        with overrides.applied():
+            built = self.call("build", *([parameters] if takes_parameters else []))
         named = built if isinstance(built, Mapping) and built else {ONLY_BRANCH: built}
-        return {str(name): self._branch(item) for name, item in named.items()}
+        return {str(name): self._branch(item, overrides) for name, item in named.items()}
 
-    def _branch(self, item: Any) -> Branch:
+    def _branch(self, item: Any, overrides: Overrides) -> Branch:
         def guarded(function: Callable[[], Any]) -> Any:
-            with self.running():
+            with self.running(), overrides.applied():
                 return function()
 
         def model() -> Any:

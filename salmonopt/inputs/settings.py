@@ -23,6 +23,8 @@ def parse_setting(text: str) -> Setting:
 def flattened(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[Setting]:
     """`price = {1SW = 50}` is `price.1SW = 50`; NumPy's values become Python's."""
     for name, value in settings.items():
+        if hasattr(value, "to_dict") and not type(value.index).__name__.startswith("Range"):
+            value = value.to_dict()  # a pandas series goes by its labels
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{name}.")
         elif isinstance(value, list | tuple):
@@ -32,6 +34,11 @@ def flattened(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[Setting
             )
         else:
             yield f"{prefix}{name}", value.tolist() if hasattr(value, "tolist") else value
+
+
+def members_last(settings: Iterable[Setting]) -> list[Setting]:
+    """For settings that have no order of their own: `price.1SW` then wins over `price`."""
+    return sorted(settings, key=lambda setting: "." in setting[0])
 
 
 def field_of(name: str) -> str:

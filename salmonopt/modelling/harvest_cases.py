@@ -17,7 +17,7 @@ PLAIN_LABELS = {
     "no_fishing": "No class is fished",
     "tie": "Classes tie at the margin, so other splits of the catch between them are as good",
     "capped": "The cap on fishing mortality binds",
-    "constrained": "A limit breaks the order of the ranking",
+    "constrained": "A limit or cost that the ranking leaves out breaks its order",
 }
 
 
@@ -121,13 +121,18 @@ def _condition(solution: Solution, k: int) -> str:
     fate = {0: "spared", p.max_mortality: "fished to the cap", 1: "fished out"}.get(
         rate, "partly fished"
     )
-    push = prices[f"fishing_mortality.{name}.upper"] - prices[f"fishing_mortality.{name}.lower"]
-    # What μ leaves unexplained is the price that other constraints put on this class.
+    if f"fishing_mortality.{name}.fixed" in prices:
+        return f"gain {relation} μ, but its rate is fixed"
+    upper, lower = (
+        prices.get(f"fishing_mortality.{name}.{side}", 0) for side in ("upper", "lower")
+    )
+    push = upper - lower
+    # What μ leaves unexplained is the price that other constraints or costs put on this class.
     other = surplus - push / spawners_at_stake
     if abs(other) <= 100 * near:
         return f"gain {relation} μ: {fate}"
     relation = "equals" if push == 0 else "is above" if push > 0 else "is below"
-    return f"gain {relation} μ {other:+.4g} (the price of other limits): {fate}"
+    return f"gain {relation} μ {other:+.4g} (for other limits or costs): {fate}"
 
 
 def _equilibrium_chart(solution: Solution) -> Chart:

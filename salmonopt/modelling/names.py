@@ -21,15 +21,19 @@ def dotted_name(item: Any) -> str:
     return ".".join(parts)
 
 
+def numeric_members(param: Any) -> list[Any]:
+    """Those of a mutable Param; an immutable one is only a table of constants."""
+    if not param.mutable:
+        return []
+    if param.default() is not pyo.Param.NoValue and param.index_set().isfinite():
+        list(param.values())  # members that take the default exist only once asked for
+    return [
+        member
+        for member in param.sparse_values()
+        if isinstance(member(exception=False), int | float | np.number)
+    ]
+
+
 def mutable_params(model: Any) -> list[Any]:
-    found = []
-    for param in model.component_objects(pyo.Param, active=True):
-        if not param.mutable:
-            continue
-        if param.default() is not pyo.Param.NoValue and param.index_set().isfinite():
-            list(param.values())  # members that take the default exist only once asked for
-        for member in param.sparse_values():
-            value = member(exception=False)
-            if isinstance(value, int | float | np.number):
-                found.append(member)
-    return found
+    params = model.component_objects(pyo.Param, active=True)
+    return [member for param in params for member in numeric_members(param)]

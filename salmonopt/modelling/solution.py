@@ -45,7 +45,8 @@ class Comparison:
 
     `gain` names the objective of run `of` less that of run `over`. `totals` names the sums of
     values whose change from a baseline is shown. `logarithmic` says that the objective is a
-    weighted mean of logarithms, so that only its differences are free of units.
+    weighted mean of logarithms, so that only its differences are free of units. `defining` names
+    the parameters that a baseline must share for its objective to be comparable.
     """
 
     runs: dict[str, dict[str, Any]]
@@ -54,3 +55,4 @@ class Comparison:
     over: str = "uniform"
     totals: dict[str, str] = field(default_factory=dict)
     logarithmic: bool = False
+    defining: tuple[str, ...] = ()

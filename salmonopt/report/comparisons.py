@@ -66,6 +66,9 @@ def comparison_content(compared: Compared) -> Content:
     warnings += [
         f"{name}: {text}" for name, run in named for text in run.warnings if text not in warnings
     ]
+    if compared.redefined:
+        names = " and ".join(compared.redefined)
+        warnings.append(f"The baseline has another {names}, so the objectives are not compared.")
     statuses = [
         run.status
         for name, run in named
@@ -140,8 +143,9 @@ def _finding(compared: Compared, unit: str) -> list[str]:
         if run.status != "optimal"
     ]
     leader = plan.of if plan.of in compared.runs else next(iter(compared.runs))
-    if said := compared.runs[leader].explanation.sentences:
-        sentences.append(f"{leader.capitalize()}: {said[0][0].lower()}{said[0][1:]}")
+    for name in dict.fromkeys([leader, plan.over]):
+        if name in compared.runs and (said := compared.runs[name].explanation.sentences):
+            sentences.append(f"{name.capitalize()}: {said[0][0].lower()}{said[0][1:]}")
     for change in compared.changes:
         if change.run == leader and change.quantity == "objective" and math.isfinite(change.change):
             loss = _unit_free_loss(compared, change)
@@ -151,7 +155,7 @@ def _finding(compared: Compared, unit: str) -> list[str]:
                 else ""
             )
             sentences.append(
-                "From the baseline, its objective changes by "
+                "From the baseline, the {leader} objective changes by "
                 f"{runs.amount(change.change, unit)}{free}."
             )
     return sentences

@@ -47,7 +47,7 @@ def parameter_table(case: Case) -> Table:
 
 def case_content(case: Case, latex: bool) -> Content:
     parameters = parameter_table(case)
-    branches = case.formulation.branches(case.parameters)
+    branches = case.branches()
     written = {
         name: equations(BranchModel(case.formulation, name, branch).translation.model, latex)
         for name, branch in list(branches.items())[:MOST_BRANCHES]

@@ -1,12 +1,13 @@
 """Presenting stock-recruit fits."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from salmonopt.assessment.fitting.as_case import fits_as_case
+from salmonopt.assessment.fitting.as_case import fits_as_case, substitutions
 from salmonopt.assessment.fitting.fits import Fit
 from salmonopt.assessment.limits import limit_from_density
 from salmonopt.modelling.exhibits import Band, Chart, Line, Mark, Points, Table
@@ -149,7 +150,8 @@ def fit_content(
         ],
         notes + warnings,
         sources=[path],
-        case_file=lambda: fits_as_case(by_group),
+        case_file=partial(fits_as_case, by_group),
+        case_warnings=substitutions(by_group),
     )
 
 

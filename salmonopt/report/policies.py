@@ -91,6 +91,11 @@ def policy_content(
             f"With years={problem.years} the first year's rule still feels the horizon, so "
             "following it every year, as the simulation does, is not optimal. Raise years."
         )
+    lead = max(s.mean_utility for s in strategies) - optimal.mean_utility
+    if lead > 0.01 * (1 if problem.logarithmic else optimal.mean_utility):
+        warnings.append(
+            "A constant strategy beats the rule in simulation: raise --levels, or years."
+        )
     settings = {
         "levels": problem.levels,
         "rates": problem.rates,

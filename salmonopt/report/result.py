@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -32,6 +32,7 @@ class Content:
     exit_status: int = 0
     sources: Sequence[Path] = ()  # files that were read, and must not be written over
     case_file: Callable[[], str] | None = None  # what a .toml holds
+    case_warnings: Sequence[str] = ()  # to be given when one is written
     write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
     verbatim: Sequence[str] = ()  # for the terminal, with no line folded
 
@@ -70,6 +71,23 @@ class Result:
         from salmonopt.report.files import save
 
         save(self._content, self.to_dict, Path(path))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Work out what is otherwise left until asked for, so that a result can be pickled."""
+        content = self._content
+
+        def whole(table: Table) -> Table:
+            return replace(table, rows=list(table.rows))
+
+        settled = replace(
+            content,
+            tables=[whole(table) for table in content.tables],
+            main_table=whole(content.main_table),
+            data=partial(dict, content.data()),
+            charts=partial(list, content.charts()),
+            write_csv=None,
+        )
+        return vars(self) | {"_content": settled}
 
     def __repr__(self) -> str:
         from salmonopt.report.terminal import as_text

@@ -90,7 +90,7 @@ def finding(run: Run) -> list[str]:
         return [f"{run.status.capitalize()}.", run.message]
     label = run.objective_label
     verdict = "proved optimal" if optimality(run) == "proved" else "best found"
-    name = label.meaning or label.name
+    name = label.meaning or "objective"
     sentences = [f"{name[0].upper()}{name[1:]}: {amount(run.objective, label.unit)} ({verdict})."]
     if not run.explanation.sentences and run.harvest_case:
         sentences.append(f"Harvest case: {run.harvest_case}.")
@@ -243,7 +243,7 @@ def _certificate(run: Run) -> list[str]:
     if found is None:
         return []
     if not math.isfinite(found["gap"]):
-        return [f"SCIP gave no usable bound within {found['time_limit']:g} s.", *found["problems"]]
+        return found["problems"] or [f"SCIP gave no bound within {found['time_limit']:g} s."]
     verdict = (
         "which proves it"
         if found["proved"]

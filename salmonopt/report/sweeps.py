@@ -35,7 +35,7 @@ def sweep_content(
         [[name, n, n / count] for name, n in rows.tallies["case"].most_common()],
     )
     tables = [cases]
-    finding = [f"Solved {count:,} scenarios: {_tallied(rows, 'status')}."]
+    finding = [f"Solved {count:,} scenario{'s' * (count != 1)}: {_tallied(rows, 'status')}."]
     if switches is not None:
         name = design.names[0]
         found = [
@@ -60,7 +60,10 @@ def sweep_content(
             ),
         ]
         first = f", first at {name} = {switches[0].value:.6g}" if switches else ""
-        finding.append(f"The case switches {len(switches)} time(s){first}.")
+        times = {0: "does not switch", 1: "switches once"}.get(
+            len(switches), f"switches {len(switches)} times"
+        )
+        finding.append(f"The case {times}{first}.")
     elif top := cases.rows[0]:
         finding.append(f"The commonest case is {top[0]}, in {top[2]:.1%} of them.")
     if design.draws:
@@ -105,6 +108,10 @@ def sweep_content(
         for status, n in rows.tallies["status"].items()
         if status in ("failed", "invalid")
     ]
+    warnings += [
+        f"{name} does not change the objective here; it may belong to another regime or curve."
+        for name in _idle(rows)
+    ]
     if switches and len(switches) >= MOST_SWITCHES:
         warnings.append(f"Only the first {MOST_SWITCHES} switches were located.")
     summaries = {table.name: table for table in tables if table.in_files and table is not whole}
@@ -135,6 +142,23 @@ def sweep_content(
         sources=[*case.files, *sources],
         write_csv=rows.write_csv,
     )
+
+
+def _idle(rows: Rows) -> list[str]:
+    """The axes of a grid along which the objective never moves."""
+    design = rows.design
+    if (
+        not design.is_grid
+        or len(rows) > GATHERED_AT_ONCE
+        or set(rows.tallies["status"]) != {"optimal"}
+    ):
+        return []
+    objective = rows.gather(["objective"])[0].reshape(design.shape)
+    return [
+        name
+        for axis, name in enumerate(design.names)
+        if design.shape[axis] > 1 and np.allclose(objective, objective.take([0], axis), 1e-13, 0)
+    ]
 
 
 def _tallied(rows: Rows, name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
-from salmonopt.rules.grid import Stock, check_size
+from salmonopt.rules.grid import Stock, check_size, harvest_rates
 from salmonopt.rules.induction import Problem, Rule, solve_rule
 
 NEEDED = ("stocks", "recruitment", "productivity", "capacity", "price", "sigma", "utility", "years")
@@ -45,13 +45,13 @@ def problem_of(case: Case, levels: int | None, rates: int, shocks: int) -> Probl
         raise InputError("price was given 0 for every stock; policy needs one above 0.")
     levels = USUAL_LEVELS[len(p.stocks)] if levels is None else levels
     require_whole("levels", levels, 5)
-    require_whole("rates", rates, 3)
+    require_whole("rates", rates, 3, 100_000)
     require_whole("shocks", shocks, 2, 200)
-    check_size(len(p.stocks), levels, rates)
     stocks = [
         Stock(*row)
         for row in zip(p.stocks, p.recruitment, p.productivity, p.capacity, p.price, strict=True)
     ]
+    check_size(len(stocks), levels, len(harvest_rates(rates, stocks, p.sigma)))
     return Problem(stocks, p.sigma, p.utility == "log", p.years, levels, rates, shocks)
 
 

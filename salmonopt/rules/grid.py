@@ -38,13 +38,13 @@ class Stock:
         )
 
 
-def harvest_rates(count: int, stocks: list[Stock]) -> np.ndarray:
-    """Evenly from 0 to 1, with more near 1 for stocks so productive that they need them."""
+def harvest_rates(count: int, stocks: list[Stock], sigma: float) -> np.ndarray:
+    """Evenly from 0 to 1, with more near 1 where runs can be far larger than the escapement."""
     rates = np.linspace(0, 1, count)
-    strongest = max(stock.productivity for stock in stocks)
-    if strongest <= 3:
+    reach = max(stock.productivity for stock in stocks) + sigma**2 + 3.5 * sigma
+    if reach <= 5:
         return rates
-    return np.unique(np.r_[rates, -np.expm1(-np.arange(2.5, strongest + 2, 0.1))])
+    return np.unique(np.r_[rates, -np.expm1(-np.arange(2.5, reach + 1, 0.12))])
 
 
 def bracket(

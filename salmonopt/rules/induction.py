@@ -72,7 +72,7 @@ def _best_rate(
 def solve_rule(problem: Problem) -> Rule:
     stocks, logarithmic = problem.stocks, problem.logarithmic
     levels = [stock.levels(problem.levels, problem.sigma, logarithmic) for stock in stocks]
-    rates = harvest_rates(problem.rates, stocks)
+    rates = harvest_rates(problem.rates, stocks, problem.sigma)
     if logarithmic:  # catching nothing now, or leaving nothing for later, is worth −∞
         rates = rates[1:-1]
     chances = [

@@ -52,7 +52,11 @@ class Prices:
                 )
                 found.append((label, 3 * m + 2 * n + k))
         self._prices_fixed = any(place >= 3 * m + 2 * n for _, place in found)
-        self.labels = [label for label, _ in found if label.reported]
+        self.labels = [
+            replace(label, meaning=f"{label.meaning}, in PRESENT value") if label.undated else label
+            for label, _ in found
+            if label.reported
+        ]
         self._columns = [place for label, place in found if label.reported]
 
     def at(self, measures: Measures, current_value: bool = True) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from salmonopt.solver.measures import TOLERANCE
 from salmonopt.solver.program import Program
-from salmonopt.solver.search import Optimum, Search
+from salmonopt.solver.search import Search
 from salmonopt.solver.starts import Starts
 
 MOST_LIMITS = 12
@@ -43,8 +43,8 @@ def find_shortfall(
         starts.first += start
         return Search(relaxed, p).run(starts)
 
-    def push(row: int, is_floor: bool, kept: list[int], start: Optimum) -> Shortfall | Search:
-        nearest = search(program.g[row] * (-1 if is_floor else 1), kept, [start.point.x[0]])
+    def push(row: int, is_floor: bool, kept: list[int], start: np.ndarray) -> Shortfall | Search:
+        nearest = search(program.g[row] * (-1 if is_floor else 1), kept, [start])
         required = float(lower[row] if is_floor else upper[row])
         if nearest.settled:
             found = Shortfall(row, is_floor, required, list(kept), nearest)
@@ -53,23 +53,24 @@ def find_shortfall(
         return nearest
 
     kept: list[int] = []
-    latest = search(program.terms, kept, [])
+    unlimited, starts = search(program.terms, kept, []), starts_for(program)
+    # Without its limits the problem may have no optimum, and then any start will do.
+    best = unlimited.optima[0].point.x[0] if unlimited.optima else [*starts.first, *starts.spare][0]
     for _ in range(MOST_LIMITS):
-        if not latest.optima:
-            return None
-        best = latest.optima[0]
-        g = program.first_order(best.point.x, p[None])[1][0]
+        g = program.first_order(best[None], p[None])[1][0]
         required = np.where(g < lower, lower, upper)
         violation = np.maximum(lower - g, g - upper) / (np.abs(g) + np.abs(required) + 1e-300)
         violation = np.where(program.equality, 0, np.nan_to_num(violation))
         if violation.max() <= TOLERANCE / 1000:
-            return best.point.x[0]
+            return best
         row = int(violation.argmax())
         is_floor = bool(g[row] < lower[row])
         outcome = push(row, is_floor, kept, best)
         if isinstance(outcome, Shortfall):
             alone = push(row, is_floor, [], best) if kept else outcome
             return alone if isinstance(alone, Shortfall) else outcome
-        latest = outcome
+        if not outcome.optima:
+            return None
+        best = outcome.optima[0].point.x[0]
         kept.append(row)
     return None

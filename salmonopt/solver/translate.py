@@ -45,6 +45,7 @@ class Label:
     meaning: str = ""
     unit: str = ""
     reported: bool = True
+    undated: bool = False  # in a model with a timeline, but not indexed by its years
 
 
 class Translation:
@@ -194,7 +195,11 @@ class Translation:
         component = item.parent_component()
         if not self.dated or not component.is_indexed():
             return None
-        if next(iter(component.index_set().subsets())) is not self._timeline.years:
+        first = next(iter(component.index_set().subsets()))
+        if (
+            first is not self._timeline.years
+            and getattr(first, "domain", None) is not self._timeline.years
+        ):
             return None
         index = item.index()
         return index[0] if isinstance(index, tuple) else index
@@ -211,7 +216,7 @@ class Translation:
         meaning, unit = parts.groups() if parts else (doc, "")
         year = self._year(item)
         reported = year is None or self._timeline.years.ord(year) <= self._timeline.reported
-        return Label(dotted_name(item), meaning, unit, reported)
+        return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None)
 
     def _persistence_margin(self) -> ca.SX:
         condition = getattr(self.model, "persists_if", True)

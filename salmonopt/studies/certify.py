@@ -41,7 +41,9 @@ def certify(case: Case, outcome: Outcome, seconds: float) -> dict[str, Any]:
     gap = (best - least) / (abs(best) or 1) if math.isfinite(best) else math.nan
     if gap < -PROVED_GAP:
         problems.append(
-            "SCIP's bound excludes a checked feasible point, so it cannot be trusted here."
+            "SCIP's bound excludes a checked feasible point, so nothing is proved. If the "
+            "formulation "
+            "was edited, revise its box."
         )
         least, gap = -math.inf, math.inf
     return {

@@ -44,13 +44,24 @@ class Compared:
         )
 
     @property
+    def redefined(self) -> list[str]:
+        """The parameters through which the baseline measures its objective differently."""
+        return [
+            name
+            for name in self.plan.defining
+            for run in list(self.baseline.values())[:1]
+            if getattr(run.case.parameters, name) != getattr(self.case.parameters, name)
+        ]
+
+    @property
     def changes(self) -> list[Change]:
         changes = []
         for name, before in self.baseline.items():
             after = self.runs[name]
             for quantity, stem in self.plan.totals.items():
                 changes.append(Change(name, quantity, _total(before, stem), _total(after, stem)))
-            changes.append(Change(name, "objective", before.objective, after.objective))
+            if not self.redefined:
+                changes.append(Change(name, "objective", before.objective, after.objective))
         return changes
 
 

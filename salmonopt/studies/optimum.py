@@ -177,7 +177,7 @@ class Outcome:
 
 
 def find_optimum(case: Case, every_branch: bool = False) -> Outcome:
-    branches = case.formulation.branches(case.parameters)
+    branches = case.branches()
     screened = len(branches) > ALWAYS_SOLVED and not every_branch
     ceilings = {
         name: branch.ceiling() if screened else math.inf for name, branch in branches.items()

@@ -22,6 +22,21 @@ def _capacity(fit: Fit) -> float:
     return (math.log(a) if fit.curve.name == "ricker" else a) / fit.parameters["b"]
 
 
+def substitutions(by_group: Sequence[Sequence[Fit]]) -> list[str]:
+    """A remark for each group whose stock will not have its best curve."""
+    remarks = []
+    for best, *others in by_group:
+        if not _usable(best) and (taken := next(filter(_usable, others), None)):
+            why = "is not a curve of mixed_stock"
+            if best.curve.name in STOCK_CURVES:
+                why = "ends on a limit" if best.at_limit else f"has a = {best.median_a:.3g}"
+            remarks.append(
+                f"{best.series.group or 'The stock'} is written as {taken.curve.name} (AICc "
+                f"{taken.aicc - best.aicc:+.1f}), as its best fit, {best.curve.name}, {why}."
+            )
+    return remarks
+
+
 def fits_as_case(by_group: Sequence[Sequence[Fit]]) -> str:
     """Each group becomes a stock, with the best by AICc of the curves that mixed_stock has."""
     chosen = []
@@ -49,4 +64,9 @@ def fits_as_case(by_group: Sequence[Sequence[Fit]]) -> str:
         "capacity": "in the unit of the spawners and recruits, which must be the same",
         "sigma": "root mean square of the stocks' own",
     }
-    return case_text("mixed_stock", parameters, comments, "Stocks fitted by salmonopt fit.")
+    return case_text(
+        "mixed_stock",
+        parameters,
+        comments,
+        " ".join(["Stocks fitted by salmonopt fit.", *substitutions(by_group)]),
+    )

@@ -12,6 +12,7 @@ from salmonopt.solver.translate import Label
 from salmonopt.studies.run import Run
 
 TEXTS = ("status", "harvest_case", "branch", "solved_by", "message")
+RESERVED = {*TEXTS, "objective", "case"}  # a value of such a name is written as value.NAME
 PRICE = "shadow_price."
 
 
@@ -34,14 +35,17 @@ class Block:
     def put(self, rows: Any, labels: Sequence[Label], values: np.ndarray, prefix: str = "") -> None:
         """`values` has a column for each label."""
         for label, column in zip(labels, values.T, strict=True):
-            name = prefix + label.name
-            if name not in self.numbers:
-                self.numbers[name] = np.full(self.count, np.nan)
-                self.units[name] = label.unit
-            self.numbers[name][rows] = column + 0.0
+            name = ("value." if not prefix and label.name in RESERVED else prefix) + label.name
+            self._put_column(rows, name, label.unit, column)
+
+    def _put_column(self, rows: Any, name: str, unit: str, column: np.ndarray) -> None:
+        if name not in self.numbers:
+            self.numbers[name] = np.full(self.count, np.nan)
+            self.units[name] = unit
+        self.numbers[name][rows] = column + 0.0
 
     def put_objective(self, rows: Any, label: Label, values: np.ndarray) -> None:
-        self.put(rows, [Label("objective", unit=label.unit)], values.reshape(-1, 1))
+        self._put_column(rows, "objective", label.unit, values.ravel())
 
     def put_run(self, row: int, run: Run, solved_by: str) -> None:
         remarks = [run.message, *(text for text in run.warnings if text not in run.case.warnings)]

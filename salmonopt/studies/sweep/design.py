@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from salmonopt.inputs.cases import Case
-from salmonopt.inputs.settings import Setting, field_of
+from salmonopt.inputs.settings import Setting, field_of, members_last
 from salmonopt.modelling.parameters import About, about
 from salmonopt.studies.sweep.distributions import Distribution
 
@@ -69,7 +69,7 @@ class Design:
 
 def settings_of(rows: Table, row: int) -> list[Setting]:
     values = ((name, column.item(row)) for name, column in rows.items() if name != LABEL)
-    return [(name, value) for name, value in values if value is not None and value == value]
+    return members_last(item for item in values if item[1] is not None and item[1] == item[1])
 
 
 def described(case: Case, name: str) -> About:

@@ -82,6 +82,8 @@ def _parsed(name: str, values: Any) -> _Range | Sequence[Any]:
         )
     else:
         items = [item.strip() for item in values.split(",")]
+    if any(np.ndim(item) for item in items):
+        raise InputError(f"{name} was given lists to vary over; vary its members by dotted name.")
     if not items or "" in items:
         raise InputError(f"{name} was given {values!r}; write LOW:HIGH:COUNT, or values as A,B,C.")
     return items
@@ -144,7 +146,7 @@ def _from_table(
         is_prose = not any(
             re.fullmatch(r"[-+\d\s.,%eE]+", text or "") for text in sheet.texts(header)
         )
-        if is_prose and not nearest(name, known):
+        if is_prose and not nearest(name, known, 0.75):
             notes.append(f"{path}: left out the column '{header}', which is no parameter.")
             continue
         try:

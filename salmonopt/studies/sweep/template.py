@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
+from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import replaced
 from salmonopt.studies.optimum import ALWAYS_SOLVED, BranchModel, Outcome
 from salmonopt.studies.sweep.design import Table, settings_of
@@ -39,22 +40,27 @@ class Template:
         self.guards: list[Rule] = []
         self.models: list[BranchModel] = []
         self.verified = False
-        watched = {
-            leaf: Watched(rows[name][row], itemgetter(name), self.guards)
-            for leaf, name in self.declared.items()
-        }
+        declared, direct = (
+            {
+                leaf: Watched(rows[name][row], itemgetter(name), self.guards)
+                for leaf, name in part.items()
+            }
+            for part in (self.declared, self.direct)
+        )
         try:
-            self._build(replaced(self.case.parameters, watched))
+            self._build(
+                replaced(self.case.parameters, declared), Overrides(self.case.direct | direct)
+            )
         except InputError:
             self.guards.clear()  # a real fault will be met again when the row is built afresh
 
-    def _build(self, parameters: BaseModel) -> None:
+    def _build(self, parameters: BaseModel, overrides: Overrides) -> None:
         formulation = self.case.formulation
         with formulation.running():
             for rule in type(parameters).__pydantic_decorators__.model_validators.values():
                 if rule.info.mode == "after":
                     rule.func(parameters)
-        branches = formulation.branches(parameters)
+        branches = formulation.branches(parameters, overrides)
         if len(branches) > ALWAYS_SOLVED:  # discarding branches beats following them all
             self.guards.clear()
         else:
@@ -106,19 +112,19 @@ class Template:
         This catches a parameter used as a plain number, or passed through `math` or NumPy.
         """
         self.verified = True
-        for row in probes if self.declared and self.models else ():
+        for row in probes if self.models else ():
             if not self._matches(take(rows, [row])):
                 self.models = []
                 return
 
     def _matches(self, one: Table) -> bool:
         formulation = self.case.formulation
+        direct = self.case.direct | {leaf: one[name].item() for leaf, name in self.direct.items()}
         try:
-            branches = formulation.branches(self.parameters(one, 0))
+            branches = formulation.branches(self.parameters(one, 0), Overrides(direct))
             fresh = [BranchModel(formulation, name, branch) for name, branch in branches.items()]
         except InputError:
             return False
-        direct = self.case.direct | {leaf: one[name].item() for leaf, name in self.direct.items()}
         return list(branches) == [model.name for model in self.models] and all(
             real.translation.fingerprint == model.translation.fingerprint
             and np.allclose(
