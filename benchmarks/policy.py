@@ -1,5 +1,7 @@
 """The factored backward induction against QuantEcon's DiscreteDP, on Kope's grid."""
 
+import warnings
+
 import numpy as np
 from scipy import sparse
 from timing import SALMONOPT, process, timed
@@ -7,6 +9,7 @@ from timing import SALMONOPT, process, timed
 from salmonopt.rules.grid import Stock, harvest_rates, transitions
 from salmonopt.rules.induction import Problem, solve_rule
 
+warnings.filterwarnings("ignore", "infinite horizon")
 STOCKS = [Stock("one", "ricker", 1.5, 1, 1), Stock("two", "ricker", 2.5, 1, 1)]
 KOPE = Problem(STOCKS, sigma=0.5, logarithmic=False, years=20, levels=80, rates=40, shocks=20)
 

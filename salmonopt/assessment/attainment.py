@@ -50,7 +50,7 @@ def largest_catch(catch_rooms: Sequence[np.ndarray], catches: Sequence[float]) -
     scales = [fmean(catches) / catch if all(catches) else 1.0 for catch in catches]
     pooled = np.concatenate([room * scale for room, scale in zip(catch_rooms, scales, strict=True)])
     largest = ranked(pooled, int(len(pooled) * (1 - TARGET)))
-    met = fmean(np.mean(room >= catch) for room, catch in zip(catch_rooms, catches, strict=True))
+    met = fmean(np.mean(room > catch) for room, catch in zip(catch_rooms, catches, strict=True))
     return max(largest, fmean(catches)) if met >= TARGET and not all(catches) else largest
 
 

@@ -9,7 +9,7 @@ from salmonopt.errors import InputError
 from salmonopt.modelling.stocks import next_run
 
 MOST_MEMORY = 4e9
-LOWEST_LEVEL = 1e-6  # of capacity, under log utility
+LOWEST_LEVEL = 1e-6  # of capacity
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,15 @@ class Stock:
         alpha = self.productivity
         peak = np.exp(alpha - 1) / alpha if self.curve == "ricker" else 1
         top = max(peak * np.exp(sigma**2 + 3.5 * sigma) * 1.05, 3)
-        if not logarithmic:
-            return self.capacity * 0.3 * np.sinh(np.linspace(0, np.arcsinh(top / 0.3), count))
-        # ln 0 stays off the grid, whose low end is geometric instead.
+        # The low end is geometric: a remnant is worth far more than its size, since it recovers.
         fine = np.linspace(np.log(LOWEST_LEVEL), np.log(top), 4000)
-        spacing = np.arcsinh(np.exp(fine) / 0.3) + 0.07 * fine
-        return self.capacity * np.exp(
+        spacing = np.arcsinh(np.exp(fine) / 0.3) + (0.07 + 0.15 * sigma**2) * fine
+        levels = self.capacity * np.exp(
             np.interp(np.linspace(spacing[0], spacing[-1], count), spacing, fine)
         )
+        if not logarithmic:  # ln 0 stays off the grid
+            levels[0] = 0
+        return levels
 
 
 def harvest_rates(count: int, stocks: list[Stock], sigma: float) -> np.ndarray:
