@@ -94,7 +94,8 @@ def policy_content(
     lead = max(s.mean_utility for s in strategies) - optimal.mean_utility
     if lead > 0.01 * (1 if problem.logarithmic else optimal.mean_utility):
         warnings.append(
-            "A constant strategy beats the rule in simulation: raise --levels, or years."
+            "A constant strategy beats the rule in the long run. A short horizon undervalues "
+            "a weak stock, so raise years; failing that, raise --levels."
         )
     settings = {
         "levels": problem.levels,
