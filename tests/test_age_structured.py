@@ -269,3 +269,9 @@ def test_compare_with_a_baseline_gives_table_7(cli, baseline):
     welfare = changes["selective", "objective"]
     assert (welfare["change"], welfare["change_share"]) == approx((-1.17, -0.19), abs=0.006)
     assert welfare["unit_free_loss"] == approx(1 - math.exp(4.916 - 6.083), abs=0.002)
+
+
+def test_a_change_from_the_baseline_is_worded_with_its_unit():
+    compared = salmonopt.compare("economic_yield", {"price.1SW": 50}, baseline="economic_yield")
+    assert "the selective objective changes by -14,489.3 NOK" in compared.finding
+    assert "the objective is in NOK." in " ".join(str(compared).split())

@@ -53,6 +53,8 @@ def test_only_prices_indexed_by_the_years_are_in_current_value(tmp_path):
     assert run.shadow_prices["dated.6"] == approx(present["dated.6"] * 1.05**6) != 0
     assert run.shadow_prices["undated"] == present["undated"] > 0
     assert "undated are in present value" in run.warnings[-1]
+    swept = salmonopt.sweep(tmp_path / "edited.py", years=10, vary={"regime": ["selective"]})
+    assert "undated are in present value" in swept.warnings[-1]
 
 
 def test_a_member_wins_over_its_bare_name_where_settings_have_no_order():
@@ -108,6 +110,7 @@ def test_results_can_be_pickled(tmp_path):
         lambda: salmonopt.assess(pd.DataFrame()),
         lambda: salmonopt.sweep("sea_lice", vary="price=1,2"),
         lambda: salmonopt.sweep("sea_lice", vary={"price": [[1, 2, 3]]}),
+        lambda: salmonopt.sweep("sea_lice", vary={"price": range(10**12)}),
         lambda: salmonopt.run("sea_lice", price=math.inf),
     ],
 )

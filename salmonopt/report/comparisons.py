@@ -155,7 +155,7 @@ def _finding(compared: Compared, unit: str) -> list[str]:
                 else ""
             )
             sentences.append(
-                "From the baseline, the {leader} objective changes by "
+                f"From the baseline, the {leader} objective changes by "
                 f"{runs.amount(change.change, unit)}{free}."
             )
     return sentences
@@ -165,7 +165,7 @@ def _changes(compared: Compared, unit: str) -> Table:
     columns = ["run", "quantity", "baseline", "case", "change", "change_share"]
     rows = [[c.run, c.quantity, c.baseline, c.case, c.change, c.share] for c in compared.changes]
     totals = [f"{name} is the sum of {stem}" for name, stem in compared.plan.totals.items()]
-    note = "; ".join([*totals, f"the objective is in {unit or 'its own unit'}"]).capitalize() + "."
+    note = "Here " + "; ".join([*totals, f"the objective is in {unit or 'its own unit'}."])
     if compared.plan.logarithmic:
         columns.append("unit_free_loss")
         rows = [

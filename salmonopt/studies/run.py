@@ -143,6 +143,11 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.warnings.append(
             "The stock persists although m.persists_if says it cannot: revise that."
         )
+    if undated := sorted({k.name.partition(".")[0] for k in model.prices.labels if k.undated}):
+        run.warnings.append(
+            f"The shadow prices of {', '.join(undated)} are in present value, because their "
+            "first index is not the model's set of years."
+        )
     if not detailed:
         return
     run.branches = _branches(outcome)
@@ -151,11 +156,6 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     run.sensitivities = sensitivities(case, model, optimum)
     if model.translation.dated:
         present = model.prices.at(optimum.measures, current_value=False)[0]
-        if undated := sorted({k.name.partition(".")[0] for k in model.prices.labels if k.undated}):
-            run.warnings.append(
-                f"The shadow prices of {', '.join(undated)} are in present value, because their "
-                "first index is not the model's set of years."
-            )
         run.present_value_prices = _named(model.prices.labels, present)
     solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
     solution.slope = lambda row, variable: _slope(model, optimum, row, variable)

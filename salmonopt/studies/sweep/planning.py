@@ -82,6 +82,7 @@ def _parsed(name: str, values: Any) -> _Range | Sequence[Any]:
         )
     else:
         items = [item.strip() for item in values.split(",")]
+    _check_size([len(items)])
     if any(np.ndim(item) for item in items):
         raise InputError(f"{name} was given lists to vary over; vary its members by dotted name.")
     if not items or "" in items:
