@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from salmonopt.errors import InputError
+from salmonopt.errors import require_whole
 
 MAX_DRAWS = 1_000_000
 FEWEST_RELIABLE_DRAWS = 1_000
@@ -32,10 +32,8 @@ class Sampler:
     """
 
     def __init__(self, draws: int, seed: int) -> None:
-        if not isinstance(draws, int | np.integer) or not 1 <= draws <= MAX_DRAWS:
-            raise InputError(f"draws must be a whole number from 1 to {MAX_DRAWS:,}, not {draws}.")
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"seed must be a whole number of 0 or more, not {seed}.")
+        require_whole("draws", draws, 1, MAX_DRAWS)
+        require_whole("seed", seed, 0)
         self.draws, self.seed = int(draws), int(seed)
         self._roots: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         # Most ranges repeat from year to year. Callers must not change the arrays they get.

@@ -182,14 +182,8 @@ def _changes(compared: Compared, unit: str) -> Table:
 def _side_by_side(compared: Compared, kind: str, title: str) -> list[Table]:
     plan, every = compared.plan, compared.runs
     differs = kind == "values" and compared.gain is not None
-    last = "unit" if kind == "values" else "meaning"
-    columns = [
-        "name",
-        *every,
-        *(["difference"] * differs),
-        "unit",
-        *(["meaning"] * (last == "meaning")),
-    ]
+    words = ["unit"] if kind == "values" else ["unit", "meaning"]
+    columns = ["name", *every, *(["difference"] if differs else []), *words]
 
     def rows(brief: bool) -> list[list[Any]]:
         described = {}
@@ -198,10 +192,10 @@ def _side_by_side(compared: Compared, kind: str, title: str) -> list[Table]:
                 if label.name in getattr(run, kind):
                     described[label.name] = [runs.unit_of(run, kind, label), label.meaning]
         lines = []
-        for name, words in described.items():
+        for name, description in described.items():
             found = {side: getattr(run, kind).get(name, math.nan) for side, run in every.items()}
             difference = [found[plan.of] - found[plan.over]] if differs else []
-            lines.append([name, *found.values(), *difference, *words[: 1 + (last == "meaning")]])
+            lines.append([name, *found.values(), *difference, *description[: len(words)]])
         return lines
 
     note = f"The difference is {plan.of} less {plan.over}." if differs else ""

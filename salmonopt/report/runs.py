@@ -168,11 +168,8 @@ def _listed(run: Run, kind: str, title: str) -> list[Table]:
     whole, brief = rows(run.labels[kind]), rows(worth_showing(run, kind))
     note = ""
     if left_out := len(whole) - len(brief):
-        idle = (
-            all(found[row[0]] == 0 for row in whole if row[0] not in {r[0] for r in brief})
-            if len(whole) < 200
-            else False
-        )
+        in_brief = {row[0] for row in brief}
+        idle = all(row[1] == 0 for row in whole if row[0] not in in_brief)
         note = (
             "Other bounds have a price of 0."
             if idle and kind != "values"

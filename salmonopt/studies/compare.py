@@ -46,11 +46,11 @@ class Compared:
     @property
     def redefined(self) -> list[str]:
         """The parameters through which the baseline measures its objective differently."""
+        if not self.baseline:
+            return []
+        before, after = next(iter(self.baseline.values())).case.parameters, self.case.parameters
         return [
-            name
-            for name in self.plan.defining
-            for run in list(self.baseline.values())[:1]
-            if getattr(run.case.parameters, name) != getattr(self.case.parameters, name)
+            name for name in self.plan.defining if getattr(before, name) != getattr(after, name)
         ]
 
     @property

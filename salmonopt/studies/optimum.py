@@ -138,7 +138,7 @@ class Attempt:
 @dataclass
 class Outcome:
     attempts: list[Attempt]
-    skipped: dict[str, float] = field(default_factory=dict)  # the ceiling of each
+    skipped: list[str] = field(default_factory=list)  # branches that cannot win
 
     @property
     def ranked(self) -> list[Attempt]:
@@ -167,6 +167,13 @@ class Outcome:
             return "infeasible"
         return "failed"
 
+    def rules_out(self, ceiling: float) -> bool:
+        """Only once the runner-up is out of reach too, so that it can be reported."""
+        ranked = self.ranked
+        if len(ranked) > 1 and ceiling < ranked[1].objective:
+            return True
+        return bool(ranked) and ceiling == -math.inf
+
     def diagnosed(self) -> "Outcome":
         if not self.ranked:
             for attempt in self.attempts:
@@ -185,16 +192,8 @@ def find_optimum(case: Case, every_branch: bool = False) -> Outcome:
     outcome = Outcome([])
     with np.errstate(all="ignore"):
         for name in sorted(branches, key=lambda name: -ceilings[name]):
-            # Going on until the runner-up is settled too lets it be reported.
-            if (
-                screened
-                and len(ranked := outcome.ranked) > 1
-                and ceilings[name] < ranked[1].objective
-            ):
-                outcome.skipped[name] = ceilings[name]
-                continue
-            if screened and ceilings[name] == -math.inf and outcome.ranked:
-                outcome.skipped[name] = ceilings[name]
+            if screened and outcome.rules_out(ceilings[name]):
+                outcome.skipped.append(name)
                 continue
             model = BranchModel(case.formulation, name, branches[name])
             attempt = model.solve(case.parameters, model.parameter_values(case.direct))

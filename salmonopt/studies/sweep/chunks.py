@@ -90,7 +90,7 @@ def chunk_size(case: Case, design: Design) -> int:
 
     A fault that the first, middle and last scenarios share is raised here, before any is solved.
     """
-    picks = [design.rows(at, at + 1) for at in sorted({0, design.count // 2, design.count - 1})]
+    picks = design.first_middle_last()
     faults = []
     for pick in picks:
         try:

@@ -54,6 +54,10 @@ class Design:
             for name, values in factor.items()
         }
 
+    def first_middle_last(self) -> list[Table]:
+        """Up to three single rows, on which faults are looked for before anything is solved."""
+        return [self.rows(at, at + 1) for at in sorted({0, self.count // 2, self.count - 1})]
+
     def digest(self) -> str:
         total = hashlib.sha256(
             repr((self.names, self.shape, self.draws, self.seed if self.draws else 0)).encode()

@@ -199,7 +199,7 @@ def _problem(case: Case, rows: Table, tried: Sequence[int], name: str) -> str:
 
 
 def _check_choices(case: Case, design: Design) -> None:
-    picks = [design.rows(at, at + 1) for at in {0, design.count // 2, design.count - 1}]
+    picks = design.first_middle_last()
     rows = {name: np.concatenate([pick[name] for pick in picks]) for name in design.names}
     tried = range(len(picks))
     for factor in design.factors:
