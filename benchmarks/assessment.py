@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from salmonopt.api.rivers import assess
-from salmonopt.assessment.committee import HEADERS
+from salmonopt.studies.assessment.api import assess
+from salmonopt.studies.assessment.committee import HEADERS
 
 RIVERS, YEARS, DRAWS, REPEATS = 255, 32, 5000, 3
 # The fewest that a year needs: a rate and a female share for three classes, and the limit.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from timing import SALMONOPT, process, timed
 
-from salmonopt.rules.grid import Stock, harvest_rates, transitions
-from salmonopt.rules.induction import Problem, solve_rule
+from salmonopt.studies.policy.grid import Stock, harvest_rates, transitions
+from salmonopt.studies.policy.induction import Problem, solve_rule
 
 warnings.filterwarnings("ignore", "infinite horizon")
 STOCKS = [Stock("one", "ricker", 1.5, 1, 1), Stock("two", "ricker", 2.5, 1, 1)]

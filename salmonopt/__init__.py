@@ -7,13 +7,15 @@ from salmonopt.errors import InputError, SalmonoptError, SolverError
 from salmonopt.version import __version__
 
 if TYPE_CHECKING:
-    from salmonopt.api.cases import list_cases, new, show
-    from salmonopt.api.fitting import fit
-    from salmonopt.api.health import doctor
-    from salmonopt.api.rivers import abundance, assess
-    from salmonopt.api.solving import compare, policy, replicate, run
-    from salmonopt.api.sweeping import sweep
-    from salmonopt.report.result import Result
+    from salmonopt.output.result import Result
+    from salmonopt.studies.assessment.api import abundance, assess
+    from salmonopt.studies.cases.api import list_cases, new, show
+    from salmonopt.studies.cases.doctor import doctor
+    from salmonopt.studies.fitting.api import fit
+    from salmonopt.studies.optimum.api import compare, run
+    from salmonopt.studies.policy.api import policy
+    from salmonopt.studies.replication.api import replicate
+    from salmonopt.studies.sweep.api import sweep
 
 __all__ = [
     "InputError",
@@ -36,13 +38,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.cases": ("list_cases", "new", "show"),
-    "api.fitting": ("fit",),
-    "api.health": ("doctor",),
-    "api.rivers": ("abundance", "assess"),
-    "api.solving": ("compare", "policy", "replicate", "run"),
-    "api.sweeping": ("sweep",),
-    "report.result": ("Result",),
+    "output.result": ("Result",),
+    "studies.assessment.api": ("abundance", "assess"),
+    "studies.cases.api": ("list_cases", "new", "show"),
+    "studies.cases.doctor": ("doctor",),
+    "studies.fitting.api": ("fit",),
+    "studies.optimum.api": ("compare", "run"),
+    "studies.policy.api": ("policy",),
+    "studies.replication.api": ("replicate",),
+    "studies.sweep.api": ("sweep",),
 }
 
 

@@ -2,7 +2,7 @@ import sys
 from pathlib import Path
 
 from salmonopt.inputs.cases import load_case
-from salmonopt.studies.run import solve_case
+from salmonopt.studies.optimum.run import solve_case
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"

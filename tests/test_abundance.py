@@ -9,10 +9,10 @@ import pytest
 from typer import Typer
 from typer.testing import CliRunner
 
-from salmonopt.api.rivers import abundance
 from salmonopt.cli import rivers as commands
 from salmonopt.errors import InputError
 from salmonopt.inputs.locations import EXAMPLES
+from salmonopt.studies.assessment.api import abundance
 
 # 400 caught at a rate of 1/2 means 800 in the rivers, and 200 more were taken at sea.
 BASE = {"year": 2020, "weight_class": "small", "river_catch": 400, "sea_catch": 200}

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from salmonopt.api.rivers import assess
-from salmonopt.assessment.advice import advise
-from salmonopt.assessment.limits import limit_from_density
-from salmonopt.assessment.uncertainty import Sampler, Triangle, ranked
 from salmonopt.errors import InputError
 from salmonopt.inputs.locations import EXAMPLES
+from salmonopt.studies.assessment.advice import advise
+from salmonopt.studies.assessment.api import assess
+from salmonopt.studies.assessment.limits import limit_from_density
+from salmonopt.studies.assessment.uncertainty import Sampler, Triangle, ranked
 
 # 300 kg killed at a rate of 1/4 leaves 900 kg, of which 450 kg are female.
 BASE = {"river": "A", "year": 2020, "weight_class": "medium", "killed_kg": 300}

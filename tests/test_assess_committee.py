@@ -9,9 +9,9 @@ import pytest
 from typer import Typer
 from typer.testing import CliRunner
 
-from salmonopt.api.rivers import assess
 from salmonopt.cli import rivers as commands
 from salmonopt.errors import InputError
+from salmonopt.studies.assessment.api import assess
 
 app = Typer()
 app.command()(commands.assess)

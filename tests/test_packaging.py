@@ -13,10 +13,8 @@ from support import COMMAND, ROOT
 LAYERS = [
     {"errors", "version", "storage"},
     {"modelling"},
-    {"solver", "inputs"},
-    {"studies", "assessment", "rules"},
-    {"report"},
-    {"api"},
+    {"solver", "inputs", "output"},
+    {"studies"},
     {"cli"},
 ]
 

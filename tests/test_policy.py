@@ -11,9 +11,9 @@ from support import solve
 
 import salmonopt
 from salmonopt.inputs.cases import load_case
-from salmonopt.rules.analysis import problem_of, solve_policy
-from salmonopt.rules.grid import harvest_rates, transitions
-from salmonopt.rules.induction import solve_rule
+from salmonopt.studies.policy.analysis import problem_of, solve_policy
+from salmonopt.studies.policy.grid import harvest_rates, transitions
+from salmonopt.studies.policy.induction import solve_rule
 
 TWO_RICKER = {"recruitment": "ricker", "productivity": 0.5}
 ONE_RICKER = {"stocks": ["wild"], "recruitment": "ricker", "productivity": 1.5}

@@ -13,8 +13,8 @@ from pytest import approx
 from support import EXAMPLES, ROOT
 
 import salmonopt
-from salmonopt.report import page
-from salmonopt.studies import replicate
+from salmonopt.output import page
+from salmonopt.studies.replication import tables
 
 NAMES = ["=1+1", "<img src=x onerror=alert(1)>", "[bold]", "$x$", "_a\x1b[31m"]
 TYPED = NAMES[:4]
@@ -170,6 +170,6 @@ def test_every_published_value_is_reproduced_and_the_figures_are_drawn(cli, tmp_
 def test_replicate_fails_on_a_mismatch(cli, tmp_path, monkeypatch):
     header = "formulation,table,settings,quantity,printed,tolerance,corrected,note"
     (tmp_path / "t.csv").write_text(f"{header}\neconomic_yield,X.2,,spawners,250,1,,\n")
-    monkeypatch.setattr(replicate, "PUBLISHED", tmp_path / "t.csv")
+    monkeypatch.setattr(tables, "PUBLISHED", tmp_path / "t.csv")
     ran = cli("replicate")
     assert ran.status != 0 and "1 do not match" in ran.out

@@ -12,7 +12,7 @@ from salmonopt.cli.output import CaseName, Debug, Decimal, Json, Out, Seed, Set,
 from salmonopt.errors import InputError
 
 if TYPE_CHECKING:
-    from salmonopt.report.result import Result
+    from salmonopt.output.result import Result
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -96,8 +96,8 @@ def sweep(
     checkpoints = []
 
     def compute() -> Result:
-        from salmonopt.api.sweeping import swept
         from salmonopt.inputs.cases import load_case
+        from salmonopt.studies.sweep.api import swept
 
         loaded = load_case(case, _parsed(settings))
         result, checkpoint = swept(

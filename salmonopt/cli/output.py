@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from salmonopt.errors import SalmonoptError
-from salmonopt.report.plain import printable
+from salmonopt.output.plain import printable
 
 if TYPE_CHECKING:
-    from salmonopt.report.result import Result
+    from salmonopt.output.result import Result
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Out = Annotated[
@@ -53,7 +53,7 @@ def deliver(
     if_unsaved: str = "",
 ) -> None:
     """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
-    from salmonopt.report import files
+    from salmonopt.output import files
 
     try:
         for path in out or ():

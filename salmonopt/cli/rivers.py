@@ -10,7 +10,7 @@ import typer
 from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver
 
 if TYPE_CHECKING:
-    from salmonopt.report.result import Result
+    from salmonopt.output.result import Result
 
 Draws = Annotated[int, typer.Option(metavar="N", help="Monte Carlo draws for each year.")]
 
@@ -37,13 +37,13 @@ def assess(
     """Attainment of conservation limits, and catch advice."""
 
     def compute() -> Result:
-        from salmonopt.api import rivers
+        from salmonopt.studies.assessment import api
 
-        return rivers.assess(
+        return api.assess(
             path, draws=draws, seed=seed, before=before, after=after, decimal=decimal, sheet=sheet
         )
 
-    from salmonopt.assessment.committee import files_read
+    from salmonopt.studies.assessment.committee import files_read
 
     deliver(compute, as_json, out, debug, reads=files_read(path) if out else ())
 
@@ -61,8 +61,8 @@ def abundance(
     """Pre-fishery abundance by run reconstruction."""
 
     def compute() -> Result:
-        from salmonopt.api import rivers
+        from salmonopt.studies.assessment import api
 
-        return rivers.abundance(file, draws=draws, seed=seed, decimal=decimal, sheet=sheet)
+        return api.abundance(file, draws=draws, seed=seed, decimal=decimal, sheet=sheet)
 
     deliver(compute, as_json, out, debug, reads=[file])

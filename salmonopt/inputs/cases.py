@@ -30,6 +30,9 @@ LARGEST_CASE_FILE = 5_000_000
 OUTSIDE_QUOTES = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*)|\xa0""")
 KEYS = ("format", "formulation", "decimal", "sheet", "parameters", "distributions")
 
+CaseName = str | PathLike[str]
+Settings = Mapping[str, Any] | Iterable[Setting] | None
+
 
 @dataclass(frozen=True)
 class Case:
@@ -185,6 +188,12 @@ def load_case(
             if str(own) == str(error):
                 raise InputError(f"{path}: {error}") from error.__cause__
         raise
+
+
+def case_with(case: CaseName, settings: Settings, keywords: Mapping[str, Any]) -> Case:
+    if settings is None or isinstance(settings, Mapping):
+        return load_case(case, {**(settings or {}), **keywords})
+    return load_case(case, [*settings, *flattened(keywords)])
 
 
 def _from_toml(path: Path, text: str) -> Case:

@@ -1,4 +1,4 @@
-"""Tables and charts as plain data. `salmonopt.report` draws them and keeps text as text."""
+"""Tables and charts as plain data. `salmonopt.output` draws them and keeps text as text."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,1 +1,1 @@
-"""Questions put to a case: one run, a comparison, a sweep, the published tables."""
+"""A folder for each family of commands: its computation, its report, and its public function."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from salmonopt.solver.translate import Label
-from salmonopt.studies.run import Run
+from salmonopt.studies.optimum.run import Run
 
 TEXTS = ("status", "harvest_case", "branch", "solved_by", "message")
 RESERVED = {*TEXTS, "objective", "case"}  # a value of such a name is written as value.NAME

@@ -8,7 +8,7 @@ import numpy as np
 from salmonopt.errors import InputError, SolverError
 from salmonopt.inputs.cases import Case
 from salmonopt.solver.matrices import LARGEST_DENSE
-from salmonopt.studies.run import solve_case
+from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.continuation import Continuation, far_apart, positions
 from salmonopt.studies.sweep.design import LABEL, Design, Table, settings_of

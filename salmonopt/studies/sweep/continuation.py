@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from salmonopt.solver.reach import Shortfall
-from salmonopt.studies import verdicts
-from salmonopt.studies.optimum import ON_THE_EDGE, Outcome
-from salmonopt.studies.run import summarise
+from salmonopt.studies.optimum import verdicts
+from salmonopt.studies.optimum.outcome import ON_THE_EDGE, Outcome
+from salmonopt.studies.optimum.run import summarise
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.recording import record_extinct, record_optima

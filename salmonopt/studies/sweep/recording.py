@@ -8,9 +8,9 @@ from salmonopt.modelling.parameters import members
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points
 from salmonopt.solver.search import SAME_VALUE
-from salmonopt.studies import verdicts
-from salmonopt.studies.optimum import BranchModel
-from salmonopt.studies.run import NOT_UNIQUE, PRICES_NOT_UNIQUE
+from salmonopt.studies.optimum import verdicts
+from salmonopt.studies.optimum.outcome import BranchModel
+from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE
 from salmonopt.studies.sweep.block import PRICE, Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.template import Template, take

@@ -11,7 +11,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import replaced
-from salmonopt.studies.optimum import ALWAYS_SOLVED, BranchModel, Outcome
+from salmonopt.studies.optimum.outcome import ALWAYS_SOLVED, BranchModel, Outcome
 from salmonopt.studies.sweep.design import Table, settings_of
 from salmonopt.studies.sweep.watched import Rule, Watched, evaluate
 

@@ -1,0 +1,76 @@
+"""Choosing a file's format from its name, and writing it."""
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from salmonopt.errors import InputError
+from salmonopt.output.result import Content
+from salmonopt.storage import check_writable, csv_line, written_whole
+
+FIGURE_FORMATS = (".svg", ".png", ".pdf")
+FORMATS = (".csv", ".json", ".xlsx", ".html", *FIGURE_FORMATS)
+MOST_ROWS_IN_MEMORY = 1_000_000
+
+
+def check_destination(path: Path, as_case: bool = False) -> None:
+    """Refuse a file that cannot be written, before any time is spent on its contents."""
+    formats = (*FORMATS, ".toml") if as_case else FORMATS
+    if path.suffix.lower() not in formats:
+        raise InputError(f"Cannot write {path}: the name must end in one of {', '.join(formats)}.")
+    check_writable(path)
+
+
+def refuse_to_replace(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    existing = [path for path in inputs if path.exists()]
+    for path in outputs:
+        if path.exists() and any(map(path.samefile, existing)):
+            raise InputError(f"Cannot write {path}: it is an input. Choose another name.")
+
+
+def as_json(data: dict[str, Any]) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> None:
+    check_destination(path, content.case_file is not None)
+    refuse_to_replace(content.sources, [path])
+    suffix = path.suffix.lower()
+    with written_whole(path) as file:
+        if suffix == ".json":
+            file.write(as_json(data()).encode() + b"\n")
+        elif suffix == ".toml" and content.case_file:
+            file.write(content.case_file().encode())
+        elif suffix == ".csv" and content.write_csv:
+            content.write_csv(file)
+        elif suffix == ".csv":
+            file.write(csv_line(content.main_table.columns))
+            file.writelines(map(csv_line, content.main_table.rows))
+        elif suffix == ".xlsx":
+            from salmonopt.output.workbook import write_workbook
+
+            write_workbook(content, file)
+        elif suffix == ".html":
+            from salmonopt.output.page import as_page
+
+            file.write(as_page(content).encode())
+        else:
+            from salmonopt.output.figures import render
+
+            charts = content.charts()
+            if not charts:
+                reason = " ".join(content.finding)
+                error = InputError(f"Cannot write {path}: this result has no figure. {reason}")
+                error.exit_status = content.exit_status or error.exit_status
+                raise error
+            file.write(render(charts[0], suffix[1:]))
+
+
+def check_rows(paths: Iterable[Path], count: int) -> None:
+    for path in paths:
+        if path.suffix.lower() in (".json", ".xlsx") and count > MOST_ROWS_IN_MEMORY:
+            raise InputError(
+                f"Cannot write {count:,} rows to {path}; its limit is {MOST_ROWS_IN_MEMORY:,}. "
+                "Write a .csv."
+            )

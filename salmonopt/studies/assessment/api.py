@@ -1,0 +1,88 @@
+"""`assess` and `abundance`. See docs/assessment.md."""
+
+import re
+from os import PathLike
+
+from salmonopt.errors import InputError, as_path
+from salmonopt.output.result import Result
+from salmonopt.studies.assessment.abundance import reconstruct
+from salmonopt.studies.assessment.abundance_report import present_abundance
+from salmonopt.studies.assessment.advice import PERIOD
+from salmonopt.studies.assessment.attainment_report import present_assessment
+from salmonopt.studies.assessment.catches import read_catches
+from salmonopt.studies.assessment.rivers import assess_rivers
+from salmonopt.studies.assessment.summaries import compare_periods
+from salmonopt.studies.assessment.uncertainty import Sampler
+
+
+def assess(
+    path: str | PathLike[str],
+    *,
+    draws: int = 5000,
+    seed: int = 0,
+    before: str | None = None,
+    after: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Attainment of conservation limits, and catch advice.
+
+    `path` is a table with a row per river, year and weight class, or the Norwegian committee's
+    folder. `before` and `after` are periods to compare, such as "2005-2008"; by default the
+    last four years are compared with the four before them.
+    """
+    sampler = Sampler(draws, seed)
+    periods = _periods(before, after)
+    assessment = assess_rivers(as_path("path", path), sampler, decimal, sheet)
+    end = max(max(river.years) for river in assessment.rivers) + 1
+    latest = range(end - 2 * PERIOD, end - PERIOD), range(end - PERIOD, end)
+    comparison = None
+    if periods or len(assessment.rivers) > 1:
+        comparison = compare_periods(assessment.rivers, *(periods or latest))
+    warnings = sampler.warnings
+    if periods and comparison is None:
+        warnings.append(
+            f"No river is assessed in every year of {before} and {after}, so they are not compared."
+        )
+    inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}
+    inputs |= {"before": before, "after": after, "decimal": decimal, "sheet": sheet}
+    return Result(present_assessment(assessment, comparison, inputs, warnings))
+
+
+def abundance(
+    path: str | PathLike[str],
+    *,
+    draws: int = 5000,
+    seed: int = 0,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Pre-fishery abundance from a table of river and sea catches by year and weight class."""
+    sampler = Sampler(draws, seed)
+    catches = read_catches(as_path("path", path), decimal, sheet)
+    results = [
+        result
+        for year, rows in catches.years.items()
+        for result in reconstruct(year, rows, sampler)
+    ]
+    inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}
+    inputs |= {"decimal": decimal, "sheet": sheet}
+    return Result(present_abundance(results, catches, inputs, sampler.warnings))
+
+
+def _periods(before: str | None, after: str | None) -> tuple[range, range] | None:
+    if before is None and after is None:
+        return None
+    if before is None or after is None:
+        raise InputError("Give both --before and --after, or neither.")
+    first, second = _years("--before", before), _years("--after", after)
+    if first[-1] >= second[0]:
+        raise InputError(f"--before ({before}) must end before --after ({after}) starts.")
+    return first, second
+
+
+def _years(option: str, text: str) -> range:
+    match = re.fullmatch(r"(\d{4})(?:\s*[-–:]\s*(\d{4}))?", str(text).strip())
+    if not match or not (years := range(int(match[1]), int(match[2] or match[1]) + 1)):
+        raise InputError(f"{option} must be a year, or years such as 2005-2008, not '{text}'.")
+    return years

@@ -1,0 +1,170 @@
+"""Rivers from the Norwegian committee's folder: elveliste.csv, and a file each in vassdrag/."""
+
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from salmonopt.errors import InputError
+from salmonopt.inputs.tables import Sheet, read_table
+from salmonopt.studies.assessment.records import Fields, Record, River, RiverYear, require
+
+FEMALE_SPREAD = 0.05
+LIST_STEM, RIVER_FOLDER = "elveliste", "vassdrag"
+_LIMIT = {"limit_kg_low": "GBM_lav", "limit_kg": "GBM", "limit_kg_high": "GBM_hoy"}
+_LIST_COLUMNS = ("Vassdrag", "VdrNr", "Filnavn", "GytingSim", *_LIMIT.values())
+_FLAGS = {
+    **dict.fromkeys(["true", "t", "1", "1.0", "1,0", "sann", "ja", "yes"], True),
+    **dict.fromkeys(["false", "f", "0", "0.0", "0,0", "usann", "nei", "no", ""], False),
+}
+
+
+def _headers(weights: str, size: str, short: str) -> dict[str, str]:
+    headers = {
+        "year": "Aar",
+        "killed_kg": f"Laks_vekt_{weights}",
+        "killed_number": f"Laks_ant_{weights}",
+        "released_kg": f"Gjen_vekt_{weights}",
+        "released_number": f"Gjen_ant_{weights}",
+        "female_share": f"PrHu{size}",
+        "farmed_share": "ProsOpp",
+        "count": f"Obs_laks_ant_{weights}",
+        "broodstock_females": f"StamAnt{short}Ho",
+    }
+    for end, suffix in (("_low", "Min"), ("", "Med"), ("_high", "Max")):
+        headers["exploitation" + end] = f"Exp{size}{suffix}"
+        headers["caught_share" + end] = f"FangstAnd{size}{suffix}"
+        headers["observed_share" + end] = f"Probs_{size}_{suffix}".lower()
+    return headers
+
+
+HEADERS = {
+    "small": _headers("u3kg", "Small", "Sma"),
+    "medium": _headers("o3u7kg", "Mellom", "Mel"),
+    "large": _headers("o7kg", "Stor", "Stor"),
+}
+_MISSPELT = {"Gjen_vekt_o7kg": "Gjen_vekto7kg"}
+
+
+def is_committee_data(path: Path) -> bool:
+    return os.path.isdir(path) or path.stem.lower() == LIST_STEM
+
+
+def files_read(path: Path) -> list[Path]:
+    """Every file that assessing `path` may read, so that no result is written over one."""
+    if not is_committee_data(path):
+        return [path]
+    folder = path if os.path.isdir(path) else path.parent
+    return [
+        *folder.glob(f"{_any_case(LIST_STEM)}.*"),
+        *folder.glob(f"{_any_case(RIVER_FOLDER)}/*"),
+    ]
+
+
+def _any_case(name: str) -> str:
+    return "".join(f"[{letter}{letter.upper()}]" for letter in name)
+
+
+class CommitteeFolder:
+    """Reads one river at a time. The notes and counts are complete once `rivers` has ended."""
+
+    def __init__(self, path: Path, decimal: str | None) -> None:
+        river_list = _tables_in(path).get(LIST_STEM) if path.is_dir() else path
+        if river_list is None:
+            raise InputError(
+                f"{path} has no elveliste.csv. Give the committee's folder, or a table of rivers."
+            )
+        self._list = read_table(river_list, _LIST_COLUMNS, decimal=decimal)
+        require(self._list, _LIST_COLUMNS)
+        self._folder = next(
+            (entry for entry in _entries(river_list.parent) if entry.name.lower() == RIVER_FOLDER),
+            None,
+        )
+        if self._folder is None:
+            raise InputError(f"There is no folder {river_list.parent / RIVER_FOLDER}.")
+        self._files = _tables_in(self._folder)
+        self._decimal = decimal
+        self.notes = self._list.notes
+        self.unmarked_rivers = self.unmarked_years = 0
+
+    def rivers(self) -> Iterator[River]:
+        texts = ("Vassdrag", "VdrNr", "Filnavn", "GytingSim", "Hovedbestand_nr")
+        listed = Fields(self._list, _LIMIT, texts, repair=True).records()
+        marked = [entry for entry in listed if _flag(entry, "GytingSim")]
+        self.unmarked_rivers = len(listed) - len(marked)
+        times_listed = Counter(entry.text("VdrNr") for entry in marked)
+        for entry in marked:
+            river_id = entry.text("VdrNr") or ""
+            river = River(river_id, entry.text("Vassdrag") or river_id)
+            river.part_of, river.female_spread = entry.text("Hovedbestand_nr"), FEMALE_SPREAD
+            try:
+                if not river_id or times_listed[river_id] > 1:
+                    raise entry.error("VdrNr", "missing, or the same as in another row.")
+                self._read_years(river, entry)
+            except InputError as error:
+                river.problem = str(error)
+            yield river
+
+    def _read_years(self, river: River, entry: Record) -> None:
+        stem = entry.text("Filnavn")
+        if stem is None:
+            raise entry.error("Filnavn", "no file is named.")
+        # Only files found in the folder are opened, whatever path the list may give.
+        path = self._files.get(_file_key(stem))
+        if path is None:
+            river.missing_file = True
+            raise InputError(f"There is no file {stem}.csv in {self._folder}.")
+        limit = entry.triangle("limit_kg")
+        if limit is None or limit.mode == 0:
+            raise entry.error("limit_kg", "the conservation limit is missing or 0.")
+        sheet = read_table(path, ("Aar", "Simulering"), decimal=self._decimal)
+        require(sheet, ["Simulering"])
+        classes = {name: _fields(sheet, headers).records() for name, headers in HEADERS.items()}
+        for row in Fields(sheet, {"year": "Aar"}, ["Simulering"]).records():
+            if (number := row.year()) in river.years:
+                raise row.error("year", f"{number} is in an earlier row too.")
+            records = {name: records[row.index] for name, records in classes.items()}
+            river.years[number] = RiverYear(limit, records, _flag(row, "Simulering"))
+        self.unmarked_years += sum(not year.wanted for year in river.years.values())
+        self.notes += entry.repairs + sheet.notes
+        if not any(year.wanted for year in river.years.values()):
+            raise InputError(f"{path} has no year with Simulering = 1.")
+
+
+def _fields(sheet: Sheet, headers: dict[str, str]) -> Fields:
+    spelt = {
+        name: header if sheet.find(header) else _MISSPELT.get(header, header)
+        for name, header in headers.items()
+    }
+    require(sheet, spelt.values())
+    return Fields(sheet, spelt, in_percent=["farmed_share"], repair=True)
+
+
+def _flag(record: Record, name: str) -> bool:
+    text = record.text(name) or ""
+    if text.lower() not in _FLAGS:
+        raise record.error(name, f"'{text}' is not TRUE, FALSE, 1 or 0.")
+    return _FLAGS[text.lower()]
+
+
+def _file_key(stem: str) -> str:
+    return unicodedata.normalize("NFC", stem).strip().casefold().removesuffix(".csv")
+
+
+def _tables_in(folder: Path) -> dict[str, Path]:
+    """Files by name, in any case and Unicode form. A CSV file goes before a workbook."""
+    entries = _entries(folder)
+    return {
+        _file_key(path.stem): path
+        for suffix in (".xlsx", ".csv")
+        for path in entries
+        if path.suffix.lower() == suffix
+    }
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror or error}.") from error

@@ -1,0 +1,1 @@
+"""Finding, reading and copying cases, and checking the installation."""

@@ -1,0 +1,93 @@
+"""`list`, `show` and `new`."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from salmonopt.errors import InputError
+from salmonopt.inputs.case_writer import case_text
+from salmonopt.inputs.cases import CaseName, Settings, bundled_cases, case_with, load_case
+from salmonopt.inputs.locations import EXAMPLES
+from salmonopt.modelling.exhibits import Table
+from salmonopt.output.result import Result
+from salmonopt.storage import written_whole
+from salmonopt.studies.cases.report import case_content, parameter_table, simple_content
+
+
+def list_cases() -> Result:
+    """The bundled cases."""
+    rows = [[name, load_case(name).formulation.summary] for name in bundled_cases()]
+    table = Table(
+        "cases",
+        "Cases",
+        ["name", "description"],
+        rows,
+        note=f"Example data files are in {EXAMPLES}",
+    )
+    return Result(simple_content("Bundled cases", "Solve one with `salmonopt run NAME`.", table))
+
+
+def show(
+    case: CaseName, settings: Settings = None, /, *, latex: bool = False, **parameters: Any
+) -> Result:
+    """A case's parameters, and the equations of its built model."""
+    return Result(case_content(case_with(case, settings, parameters), latex))
+
+
+def new(
+    name: str,
+    case: CaseName,
+    settings: Settings = None,
+    /,
+    *,
+    folder: str | PathLike[str] = ".",
+    **parameters: Any,
+) -> Result:
+    """Copy a case and its formulation to NAME.toml and NAME.py. Nothing is overwritten."""
+    name = re.sub(r"\.(py|toml)$", "", name)
+    if not re.fullmatch(r"\w[\w.-]{0,99}", name):
+        raise InputError(
+            f"'{name}' cannot name the files. Use letters, digits, - and _, with no folder."
+        )
+    source = case_with(case, settings, parameters)
+    code, values = Path(folder, f"{name}.py"), Path(folder, f"{name}.toml")
+    comments = {
+        row[0]: "; ".join(filter(None, [row[5], row[3], row[4]]))
+        for row in parameter_table(source).rows
+    }
+    text = case_text(
+        code.name,
+        dict(source.parameters) | source.direct,
+        comments,
+        f"Copied from {source.name}.",
+        source.distributions,
+    )
+    claimed: list[Path] = []
+    try:
+        for path in (code, values):
+            path.touch(exist_ok=False)
+            claimed.append(path)
+        for path, content in ((code, source.formulation.source), (values, text)):
+            with written_whole(path) as file:
+                file.write(content.encode())
+    except (OSError, InputError) as error:
+        for made in claimed:
+            made.unlink()
+        reason = (
+            "it exists already. Choose another name"
+            if isinstance(error, FileExistsError)
+            else error
+        )
+        raise InputError(f"Cannot create {path}: {reason}.") from None
+    table = Table(
+        "files",
+        "Files",
+        ["file", "holds"],
+        [[str(code), "the formulation"], [str(values), "the parameters"]],
+    )
+    return Result(
+        simple_content(
+            f"Copied {source.name}", f"Edit the files, then run `salmonopt run {values}`.", table
+        )
+    )

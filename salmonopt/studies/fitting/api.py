@@ -1,0 +1,71 @@
+"""`fit`."""
+
+import math
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from salmonopt.errors import InputError, SolverError, as_path, require_whole, suggest
+from salmonopt.output.progress import progress_bar
+from salmonopt.output.result import Result
+from salmonopt.studies.fitting.curves import CURVES
+from salmonopt.studies.fitting.fits import Fit, fit_curve
+from salmonopt.studies.fitting.report import fit_content
+from salmonopt.studies.fitting.series import read_series
+
+MOST_DRAWS = 20_000
+
+
+def fit(
+    file: str | PathLike[str],
+    spawners: str = "spawners",
+    recruits: str = "recruits",
+    *,
+    by: str | None = None,
+    model: str | Sequence[str] | None = None,
+    draws: int = 500,
+    seed: int = 0,
+    mean: bool = False,
+    wetted_area: float | str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Fit stock-recruit curves, with reference points and intervals from `draws` resamples.
+
+    `wetted_area` (m², or a column) turns reference points in eggs per m² into conservation
+    limits. Saved as .toml, the result is a mixed_stock case.
+    """
+    require_whole("draws", draws, 0, MOST_DRAWS)
+    require_whole("seed", seed, 0)
+    models = list(dict.fromkeys([model] if isinstance(model, str) else model or CURVES))
+    for name in set(models) - CURVES.keys():
+        raise InputError(f"Unknown model '{name}'. {suggest(name, CURVES)}")
+    path = as_path("file", file)
+    every_series, notes = read_series(path, spawners, recruits, by, wetted_area, decimal, sheet)
+    by_group = []
+    with progress_bar("Fitting", len(every_series)) as progress, np.errstate(all="ignore"):
+        for done, series in enumerate(every_series):
+            progress(done)
+            found = {name: fit_curve(series, CURVES[name], draws, seed, mean) for name in models}
+            notes += [
+                f"{series.group or path.name}: {name} is left out: {why}."
+                for name, why in found.items()
+                if isinstance(why, str)
+            ]
+            if fits := [item for item in found.values() if isinstance(item, Fit)]:
+                by_group.append(
+                    sorted(fits, key=lambda item: math.inf if math.isnan(item.aicc) else item.aicc)
+                )
+    if not by_group:
+        raise SolverError(notes[-1])
+    inputs: dict[str, Any] = {
+        "file": path.name,
+        "spawners": spawners,
+        "recruits": recruits,
+        "by": by,
+        "models": models,
+    }
+    inputs |= {"draws": draws, "seed": seed, "mean": mean, "wetted_area": wetted_area}
+    return Result(fit_content(by_group, inputs, notes, path))

@@ -1,0 +1,99 @@
+"""A case under each of its regimes, and its change from a baseline."""
+
+import math
+from dataclasses import dataclass, field
+
+from salmonopt.errors import InputError
+from salmonopt.inputs.cases import Case
+from salmonopt.modelling import Comparison
+from salmonopt.studies.optimum.run import Run, solve_case
+
+
+@dataclass
+class Change:
+    run: str
+    quantity: str
+    baseline: float
+    case: float
+
+    @property
+    def change(self) -> float:
+        return self.case - self.baseline
+
+    @property
+    def share(self) -> float:
+        return self.change / abs(self.baseline) if self.baseline else math.nan
+
+
+@dataclass
+class Compared:
+    case: Case
+    plan: Comparison
+    runs: dict[str, Run]
+    baseline: dict[str, Run] = field(default_factory=dict)
+
+    @property
+    def gain(self) -> Change | None:
+        if not {self.plan.of, self.plan.over} <= self.runs.keys():
+            return None
+        of, over = self.runs[self.plan.of], self.runs[self.plan.over]
+        difference = of.objective - over.objective
+        same = abs(difference) <= 1e-13 * abs(over.objective)  # rounding must not show as a loss
+        return Change(
+            self.plan.of, "objective", over.objective, over.objective if same else of.objective
+        )
+
+    @property
+    def redefined(self) -> list[str]:
+        """The parameters through which the baseline measures its objective differently."""
+        if not self.baseline:
+            return []
+        before, after = next(iter(self.baseline.values())).case.parameters, self.case.parameters
+        return [
+            name for name in self.plan.defining if getattr(before, name) != getattr(after, name)
+        ]
+
+    @property
+    def changes(self) -> list[Change]:
+        changes = []
+        for name, before in self.baseline.items():
+            after = self.runs[name]
+            for quantity, stem in self.plan.totals.items():
+                changes.append(Change(name, quantity, _total(before, stem), _total(after, stem)))
+            if not self.redefined:
+                changes.append(Change(name, "objective", before.objective, after.objective))
+        return changes
+
+
+def _total(run: Run, stem: str) -> float:
+    parts = [value for name, value in run.values.items() if name.partition(".")[0] == stem]
+    return math.fsum(parts) if parts else math.nan
+
+
+def compare_case(case: Case, baseline: Case | None) -> Compared:
+    plan = case.formulation.call("comparison", case.parameters)
+    if plan is None and "regime" in type(case.parameters).model_fields:
+        plan = Comparison({name: {"regime": name} for name in ("selective", "uniform")})
+    if plan is None and baseline is None:
+        raise InputError(
+            f"{case.formulation.path} has nothing to compare: give it a `regime` parameter or a "
+            "comparison() function, or name a --baseline."
+        )
+    plan = plan or Comparison({"case": {}})
+    if baseline and baseline.formulation.name != case.formulation.name:
+        objectives = [solve_case(side, detailed=False).objective_label for side in (case, baseline)]
+        if objectives[0] != objectives[1]:
+            raise InputError(
+                f"The baseline ({baseline.formulation.name}) and the case "
+                f"({case.formulation.name}) have different objectives, so they cannot be compared."
+            )
+    own_plan = baseline.formulation.call("comparison", baseline.parameters) if baseline else None
+    own_runs = own_plan.runs if own_plan else {}
+    compared = Compared(case, plan, {})
+    for name, settings in plan.runs.items():
+        compared.runs[name] = solve_case(case.changed(settings.items()))
+        if baseline:
+            compared.baseline[name] = solve_case(
+                baseline.changed(own_runs.get(name, settings).items())
+            )
+    return compared

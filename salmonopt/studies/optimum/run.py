@@ -1,0 +1,191 @@
+"""Solving one case and gathering what there is to say about it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from salmonopt.errors import InputError
+from salmonopt.inputs.cases import Case
+from salmonopt.modelling import Explanation, Solution
+from salmonopt.solver.search import SAME_VALUE, Optimum
+from salmonopt.solver.translate import Label
+from salmonopt.studies.optimum import verdicts
+from salmonopt.studies.optimum.certify import certify
+from salmonopt.studies.optimum.outcome import Attempt, BranchModel, Outcome, find_optimum
+from salmonopt.studies.optimum.sensitivities import sensitivities
+
+NOT_UNIQUE = "The optimum is not unique: other values of the variables give the same objective."
+PRICES_NOT_UNIQUE = (
+    "The shadow prices are not unique, because more constraints bind than are needed here. "
+    "Loosening one may gain less than its price, and tightening it may cost more."
+)
+
+
+@dataclass
+class Run:
+    """A run that is infeasible or failed holds no numbers."""
+
+    case: Case
+    status: str
+    message: str = ""
+    objective: float = math.nan
+    sense: str = "maximize"
+    harvest_case: str | None = None
+    branch: str | None = None
+    values: dict[str, float] = field(default_factory=dict)
+    shadow_prices: dict[str, float] = field(default_factory=dict)
+    present_value_prices: dict[str, float] | None = None
+    sensitivities: dict[str, float] = field(default_factory=dict)
+    given: dict[str, float] = field(default_factory=dict)
+    checks: dict[str, Any] = field(default_factory=dict)
+    branches: list[dict[str, Any]] = field(default_factory=list)
+    infeasibility: dict[str, Any] | None = None
+    certificate: dict[str, Any] | None = None
+    explanation: Explanation = field(default_factory=Explanation)
+    objective_label: Label = Label("objective")
+    labels: dict[str, list[Label]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def solve_case(case: Case, certify_within: float | None = None, detailed: bool = True) -> Run:
+    """Without `detailed`, leave out the sensitivities and the explanation."""
+    outcome = find_optimum(case, every_branch=certify_within is not None)
+    certificate = None
+    with np.errstate(all="ignore"):
+        if certify_within is not None and outcome.status != "extinct":
+            certificate = certify(case, outcome, certify_within)
+        run = summarise(case, outcome, detailed)
+    run.certificate = certificate
+    return run
+
+
+def summarise(case: Case, outcome: Outcome, detailed: bool, parameters: Any = None) -> Run:
+    """A sweep gives the `parameters` of its row in place of the case's."""
+    run = Run(case, outcome.status, warnings=case.warnings)
+    leader = (outcome.ranked or outcome.attempts)[0]
+    translation = leader.model.translation
+    run.sense = "minimize" if translation.sense > 0 else "maximize"
+    run.objective_label = translation.objective
+    run.labels = {
+        "values": translation.values,
+        "shadow_prices": leader.model.prices.labels,
+        "parameters": translation.parameters,
+    }
+    if run.status == "optimal":
+        _describe_optimum(run, outcome, parameters or case.parameters, detailed)
+    elif run.status == "extinct":
+        _describe_extinction(run, leader)
+    elif run.status == "infeasible":
+        run.infeasibility, run.message = (
+            verdicts.nearest_miss(outcome),
+            verdicts.why_infeasible(outcome),
+        )
+    else:
+        run.message = verdicts.why_failed(outcome)
+    return run
+
+
+def _named(labels: list[Label], values: np.ndarray) -> dict[str, float]:
+    return dict(zip((label.name for label in labels), (values + 0.0).tolist(), strict=True))
+
+
+def _describe_extinction(run: Run, attempt: Attempt) -> None:
+    objective, values, (miss,) = verdicts.empty_river(attempt.model, attempt.search.p[None])
+    run.message = verdicts.EXTINCT
+    if miss:
+        run.status, run.infeasibility = "infeasible", miss
+        run.message = f"{verdicts.describe_miss(miss)} {run.message}"
+    else:
+        run.objective, run.harvest_case = float(objective[0]), "extinct"
+        run.values = _named(attempt.model.translation.values, values[0])
+
+
+def _solution(parameters: Any, model: BranchModel, optimum: Optimum) -> Solution:
+    objective, values = model.translation.evaluate(optimum.point.x, optimum.point.p)
+    return Solution(
+        parameters,
+        model.name,
+        float(objective[0, 0]) + 0.0,
+        _named(model.translation.values, values[0]),
+        _named(model.prices.labels, model.prices.at(optimum.measures)[0]),
+    )
+
+
+def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: bool) -> None:
+    leader = outcome.ranked[0]
+    case, model, optimum = run.case, leader.model, leader.search.optima[0]
+    solution = _solution(parameters, model, optimum)
+    run.objective, run.branch = solution.objective, model.name
+    run.values, run.shadow_prices = dict(solution.values), dict(solution.shadow_prices)
+    label = case.formulation.call("classify", solution)
+    run.harvest_case = None if label is None else str(label)
+    run.checks = optimum.checks.of(0)
+    others = [
+        found
+        for attempt in outcome.attempts
+        for found in attempt.search.optima
+        if found is not optimum
+    ]
+    if any(not found.beaten_by(optimum.f, SAME_VALUE) for found in others):
+        run.checks["unique_optimum"] = False
+    if not run.checks["unique_optimum"]:
+        run.warnings.append(NOT_UNIQUE)
+    if not run.checks["unique_multipliers"]:
+        run.warnings.append(PRICES_NOT_UNIQUE)
+    run.warnings += [
+        f"Branch {attempt.model.name} could not be solved, and a better optimum may lie on it."
+        for attempt in outcome.attempts
+        if attempt.status == "failed"
+    ]
+    if leader.defies_condition:
+        run.warnings.append(
+            "The stock persists although m.persists_if says it cannot: revise that."
+        )
+    if undated := sorted({k.name.partition(".")[0] for k in model.prices.labels if k.undated}):
+        run.warnings.append(
+            f"The shadow prices of {', '.join(undated)} are in present value, because their "
+            "first index is not the model's set of years."
+        )
+    if not detailed:
+        return
+    run.branches = _branches(outcome)
+    count = len(model.translation.params)
+    run.given = _named(model.translation.parameters[:count], optimum.point.p[0, :count])
+    run.sensitivities = sensitivities(case, model, optimum)
+    if model.translation.dated:
+        present = model.prices.at(optimum.measures, current_value=False)[0]
+        run.present_value_prices = _named(model.prices.labels, present)
+    solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
+    solution.slope = lambda row, variable: _slope(model, optimum, row, variable)
+    run.explanation = case.formulation.call("explain", solution, otherwise=Explanation())
+    if not isinstance(run.explanation, Explanation):
+        raise InputError(
+            f"{case.formulation.locate('explain')}: explain() must return an Explanation."
+        )
+
+
+def _branches(outcome: Outcome) -> list[dict[str, Any]]:
+    """Every local optimum found, best first, and then the branches that have none."""
+    found: list[dict[str, Any]] = [
+        {
+            "branch": attempt.model.name,
+            "status": "optimal" if optimum is attempt.best else "local",
+            "objective": attempt.model.translation.sense * optimum.f,
+        }
+        for attempt in outcome.ranked
+        for optimum in attempt.search.optima
+    ]
+    sense = outcome.attempts[0].model.translation.sense
+    found[1:] = sorted(found[1:], key=lambda row: sense * row["objective"])
+    rest = [(a.model.name, a.status) for a in outcome.attempts if a.best is None]
+    rest += [(name, "cannot_win") for name in outcome.skipped]
+    return found + [{"branch": name, "status": status, "objective": None} for name, status in rest]
+
+
+def _slope(model: BranchModel, optimum: Optimum, row: str, variable: str) -> float:
+    rows, columns = model.program.jacobian_pattern
+    row_at = {label.name: k for k, label in enumerate(model.translation.rows)}[row]
+    column_at = {label.name: k for k, label in enumerate(model.translation.variables)}[variable]
+    return float(optimum.measures.jacobian[0, (rows == row_at) & (columns == column_at)].sum())

@@ -1,0 +1,109 @@
+"""The derivative of the optimal objective by each parameter.
+
+The envelope theorem gives it exactly for a mutable Param. But `build` may also use a parameter as
+a plain number, and the Param would then tell only part of the story. So the model is rebuilt with
+its parameters nudged, and any that changed more than its own Param is differenced instead.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from salmonopt.errors import InputError
+from salmonopt.inputs.cases import Case
+from salmonopt.inputs.overrides import Overrides
+from salmonopt.inputs.settings import field_of, numbers, replaced
+from salmonopt.modelling.parameters import about
+from salmonopt.solver.search import Optimum
+from salmonopt.studies.optimum.outcome import BranchModel
+
+STEP = 1e-5
+
+
+def sensitivities(case: Case, model: BranchModel, optimum: Optimum) -> dict[str, float]:
+    translation = model.translation
+    exact = translation.sense * model.program.by_parameter(optimum.point, optimum.measures.slope)[0]
+    params = translation.parameters[: len(translation.params)]  # fixed variables come after
+    found = {label.name: float(exact[k]) + 0.0 for k, label in enumerate(params)}
+    nudger = _Nudger(case, model, optimum)
+    differenced = {name: nudger.difference(name) for name in nudger.entangled(list(nudger.values))}
+    return dict.fromkeys(nudger.declared, 0.0) | found | differenced
+
+
+class _Nudger:
+    def __init__(self, case: Case, model: BranchModel, optimum: Optimum) -> None:
+        self.case, self.model, self.optimum = case, model, optimum
+        self.declared = numbers(case.parameters)
+        names = [label.name for label in model.translation.parameters]
+        self.given = dict(zip(names, model.given, strict=True))
+        self.values = self.declared | {
+            name: self.given[name]
+            for name in names[: len(model.translation.params)]
+            if field_of(name) not in type(case.parameters).model_fields
+        }
+
+    def _allows(self, name: str, shift: float) -> bool:
+        if name not in self.declared:
+            return True
+        return about(type(self.case.parameters), field_of(name)).allows(self.values[name] + shift)
+
+    def _step(self, name: str) -> float:
+        """Small, and toward the inside of the parameter's range."""
+        step = -STEP * (self.values[name] or -1)
+        return step if self._allows(name, 2 * step) else -step
+
+    def _rebuilt(self, shifts: Mapping[str, float]) -> BranchModel | None:
+        moved = {
+            name: self.values[name] + by for name, by in shifts.items() if name in self.declared
+        }
+        overrides = Overrides(
+            self.case.direct, {k: by for k, by in shifts.items() if k not in moved}
+        )
+        formulation = self.case.formulation
+        try:
+            branches = formulation.branches(replaced(self.case.parameters, moved), overrides)
+            branch = branches.get(self.model.name)
+            return BranchModel(formulation, self.model.name, branch) if branch else None
+        except InputError:
+            return None
+
+    def entangled(self, names: list[str]) -> list[str]:
+        """Those that reach the model by some way other than the Param of their own name."""
+        if not names:
+            return []
+        shifts = {name: self._step(name) for name in names}
+        nudged = self._rebuilt(shifts)
+        if (
+            nudged is not None
+            and nudged.translation.fingerprint == self.model.translation.fingerprint
+            and all(
+                # A Param that build assigns to after making it keeps its value, and that is fine.
+                after == before + shifts.get(name, 0)
+                or (after == before and name not in self.declared)
+                for (name, before), after in zip(self.given.items(), nudged.given, strict=True)
+            )
+        ):
+            return []
+        half = len(names) // 2
+        return self.entangled(names[:half]) + self.entangled(names[half:]) if half else names
+
+    def difference(self, name: str) -> float:
+        """A second-order difference of the Lagrangian; NaN if the model changes form here."""
+        step = self._step(name)
+        for direction in (step, -step):
+            levels = [self._lagrangian({name: k * direction}) for k in (0, 1, 2)]
+            near, far = levels[1] - levels[0], levels[2] - levels[1]
+            noise = 1e-13 * (abs(levels[0]) + self.optimum.measures.heaviest[0])
+            if abs(far - near) <= 0.01 * abs(near) + noise:
+                return self.model.translation.sense * (3 * near - far) / (2 * direction)
+            if not self._allows(name, -2 * step):
+                break
+        return math.nan
+
+    def _lagrangian(self, shifts: Mapping[str, float]) -> float:
+        nudged = self._rebuilt(shifts)
+        if nudged is None or nudged.translation.layout != self.model.translation.layout:
+            return math.nan
+        direct = {name: value + shifts.get(name, 0) for name, value in self.case.direct.items()}
+        point = replace(self.optimum.point, p=nudged.parameter_values(direct)[None])
+        return float(nudged.program.lagrangian(point, self.optimum.measures.slope)[0])

@@ -1,0 +1,111 @@
+"""The optimal rule beside the best constant rate and the best constant escapement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from salmonopt.studies.policy.grid import bracket
+from salmonopt.studies.policy.induction import Problem, Rule
+
+PATHS, YEARS, SETTLING = 200, 250, 50
+LOW = 0.1  # of capacity
+CANDIDATES = 21
+
+# From runs[stock, candidate, path] to rates[candidate, path].
+Strategy = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass
+class Performance:
+    strategy: str
+    setting: float | None
+    mean_catch: float
+    catch_sd: float
+    mean_utility: float
+    closed: float
+    low: list[float]
+
+
+def rate_at(rule: Rule, runs: np.ndarray) -> np.ndarray:
+    places = [bracket(levels, run, False) for levels, run in zip(rule.levels, runs, strict=True)]
+    rate = np.zeros(runs.shape[1:])
+    for corner in product((0, 1), repeat=len(places)):
+        pairs = list(zip(corner, places, strict=True))
+        weight = np.prod([beyond if up else 1 - beyond for up, (_, beyond) in pairs], axis=0)
+        rate += weight * rule.rate[tuple(below + up for up, (below, _) in pairs)]
+    return rate.clip(0, 1)
+
+
+def _simulate(
+    problem: Problem, shocks: np.ndarray, strategy: Strategy, candidates: int
+) -> dict[str, np.ndarray]:
+    stocks = problem.stocks
+    capacity = np.array([stock.capacity for stock in stocks])[:, None, None]
+    prices = np.array([stock.price for stock in stocks])
+    runs = np.broadcast_to(capacity, (len(stocks), candidates, PATHS))
+    sums: dict[str, np.ndarray] = {}
+    for year, shock in enumerate(shocks):
+        rate = strategy(runs)
+        if year >= SETTLING:
+            catch, worth = rate * runs.sum(axis=0), rate * np.tensordot(prices, runs, 1)
+            utility = np.log(worth) if problem.logarithmic else worth
+            seen = {"catch": catch, "square": catch**2, "worth": worth, "utility": utility}
+            seen |= {"closed": catch == 0, "low": runs < LOW * capacity}
+            for name, values in seen.items():
+                sums[name] = sums.get(name, 0) + values.mean(axis=-1) / (YEARS - SETTLING)
+        left = (1 - rate) * runs
+        runs = (
+            np.array([stock.next_run(fish) for stock, fish in zip(stocks, left, strict=True)])
+            * shock
+        )
+    return sums
+
+
+def compare_strategies(problem: Problem, rule: Rule, seed: int) -> list[Performance]:
+    """Every strategy meets the same shocks, and the constants are chosen on those shocks."""
+    draws = np.random.default_rng(seed).standard_normal((YEARS, len(problem.stocks), 1, PATHS))
+    shocks = np.exp(problem.sigma * draws)
+
+    def performance(name: str, setting: float | None, strategy: Strategy) -> Performance:
+        means = _simulate(problem, shocks, strategy, 1)
+        catch, square, utility, closed = (
+            float(means[k][0]) for k in ("catch", "square", "utility", "closed")
+        )
+        spread = max(square - catch**2, 0) ** 0.5 if problem.sigma else 0.0
+        return Performance(
+            name, setting, catch, spread, utility, closed, means["low"][:, 0].tolist()
+        )
+
+    def best(
+        name: str, family: Callable[[np.ndarray], Strategy], settings: np.ndarray, goal: str
+    ) -> Performance:
+        for _ in range(3):
+            scores = _simulate(problem, shocks, family(settings[:, None]), len(settings))[goal]
+            top = int(np.nan_to_num(scores, nan=-np.inf).argmax())
+            chosen = settings[top]
+            settings = np.linspace(
+                settings[max(top - 1, 0)], settings[min(top + 1, len(settings) - 1)], CANDIDATES
+            )
+        return performance(name, float(chosen), family(np.array([[chosen]])))
+
+    def constant_rate(rate: np.ndarray) -> Strategy:
+        return lambda runs: np.broadcast_to(rate, runs.shape[1:])
+
+    def constant_escapement(target: np.ndarray) -> Strategy:
+        return lambda runs: np.clip(1 - target / runs.sum(axis=0), 0, 1)
+
+    strongest = max(stock.productivity for stock in problem.stocks)
+    capacities = [stock.capacity for stock in problem.stocks]
+    rates = -np.expm1(-np.linspace(0, strongest, 2 * CANDIDATES))
+    targets = np.geomspace(
+        min(capacities) * np.exp(-strongest) / 2, 3 * sum(capacities), 2 * CANDIDATES
+    )
+    with np.errstate(all="ignore"):
+        return [
+            performance("optimal rule", None, lambda runs: rate_at(rule, runs)),
+            best("constant rate", constant_rate, rates, "utility"),
+            # Under log utility a closure is worth −∞, so the escapement is chosen on the catch.
+            best("constant escapement", constant_escapement, targets, "worth"),
+        ]

@@ -1,0 +1,178 @@
+"""Presenting the replication, and redrawing the papers' figures from our own results."""
+
+from collections import Counter
+from dataclasses import astuple, fields, replace
+from typing import Any
+
+import numpy as np
+
+from salmonopt.inputs.cases import load_case
+from salmonopt.modelling.exhibits import Chart, Line, Mark, Points, Table
+from salmonopt.modelling.invasion import native_growth
+from salmonopt.output.result import Content
+from salmonopt.studies.optimum.run import solve_case
+from salmonopt.studies.policy.analysis import problem_of, solve_policy
+from salmonopt.studies.policy.report import policy_chart
+from salmonopt.studies.replication.tables import Replication
+from salmonopt.studies.sweep.chunks import solve_rows
+
+MISMATCH_STATUS = 4
+RICKER_PAIRS = [(0.5, 0.5), (0.5, 1.5), (1.5, 1.5), (0.5, 2.5), (1.5, 2.5), (2.5, 2.5)]
+
+
+def replication_content(found: list[Replication]) -> Content:
+    verdicts = Counter(item.verdict for item in found)
+    whole = Table(
+        "values",
+        "Printed beside computed",
+        [*(item.name for item in fields(Replication)), "verdict"],
+        [[*astuple(item), item.verdict] for item in found],
+        in_terminal=False,
+    )
+    brief = ["formulation", "table", "settings", "quantity", "printed", "computed"]
+
+    def listed(name: str, title: str, verdict: str, extra: list[str]) -> Table:
+        rows = [
+            [getattr(item, column) for column in brief + extra]
+            for item in found
+            if item.verdict == verdict
+        ]
+        return Table(
+            name, title, brief + [column.replace("note", "evidence") for column in extra], rows
+        )
+
+    groups: dict[tuple[str, str, str], list[Replication]] = {}
+    for item in found:
+        groups.setdefault((item.formulation, item.table, item.settings), []).append(item)
+    in_terminal = [
+        Table(
+            "values",
+            f"{name}, table {table}: {settings or 'baseline'}",
+            ["quantity", "printed", "computed", "verdict"],
+            [[i.quantity, i.printed, i.computed, i.verdict] for i in items],
+            in_files=False,
+        )
+        for (name, table, settings), items in groups.items()
+    ]
+    corrections = listed("corrections", "Corrections to the printed values", "corrected", ["note"])
+    finding = (
+        f"Of {len(found)} published values, {verdicts['match']} match as printed, "
+        f"{verdicts['corrected']} match a documented correction, and {verdicts['mismatch']} do "
+        "not match."
+    )
+    return Content(
+        "The published tables, recomputed",
+        [finding],
+        [
+            *in_terminal,
+            corrections,
+            listed("mismatches", "Mismatches", "mismatch", ["tolerance"]),
+            whole,
+        ],
+        lambda: {
+            "counts": {name: verdicts[name] for name in ("match", "corrected", "mismatch")},
+            "values": whole.records(),
+        },
+        whole,
+        {"published_values": len(found)},
+        _paper_figures,
+        exit_status=MISMATCH_STATUS if verdicts["mismatch"] else 0,
+    )
+
+
+def _paper_figures() -> list[Chart]:
+    return [_equilibrium_diagram(), _growth_curves(), *_influx_panels(), *_contour_maps()]
+
+
+def _equilibrium_diagram() -> Chart:
+    marks: list[Mark] = []
+    # These settings give the three cases on one and the same recruitment curve.
+    for settings in ({}, {"price.1SW": 50}, {"min_spawners": 550}):
+        run = solve_case(load_case("economic_yield", settings))
+        chart = run.explanation.charts[0]
+        curve, line, point = chart.marks
+        assert isinstance(line, Line) and isinstance(point, Points)
+        case = f"case {run.harvest_case}"
+        label = f"{case} ({', '.join(f'{k} = {v}' for k, v in settings.items()) or 'baseline'})"
+        marks += [replace(line, label=label, group=case), replace(point, group=case)]
+    return replace(
+        chart,
+        title="Economic yield, figure X.1: the spawning line in each case",
+        marks=[curve, *marks],
+    )
+
+
+def _growth_curves() -> Chart:
+    case = load_case("escaped_farmed")
+    p: Any = case.parameters
+    farmed = solve_case(case, detailed=False).values["stock.farmed"]
+    native = np.linspace(0, p.carrying_capacity, 400)
+    effects = {
+        "no effects": (False, False),
+        "growth effect": (False, True),
+        "stock effect": (True, False),
+        "both effects": (True, True),
+    }
+    curves = {
+        name: native_growth(p, native, farmed, *switches) for name, switches in effects.items()
+    }
+    lines = [
+        Line(native, np.where(growth >= 0, growth, np.nan), name) for name, growth in curves.items()
+    ]
+    return Chart(
+        f"Escaped farmed fish, figure 1: native growth beside {farmed:,.0f} farmed fish",
+        "Native stock (fish)",
+        "Growth (fish a year)",
+        lines,
+    )
+
+
+def _influx_panels() -> list[Chart]:
+    influx = np.linspace(0, 600, 121)
+    found = solve_rows(load_case("escaped_farmed"), {"escapees": influx}, []).numbers
+    panels = {
+        "upper": ("Stock (fish)", ["stock.native", "stock.farmed"]),
+        "lower": ("Surplus (NOK a year)", ["angler_surplus", "landowner_profit"]),
+    }
+    return [
+        Chart(
+            f"Escaped farmed fish, figure 2, {panel} panel",
+            "Escapees (fish a year)",
+            axis,
+            [Line(influx, found[name], name) for name in names],
+        )
+        for panel, (axis, names) in panels.items()
+    ]
+
+
+def _contour_maps() -> list[Chart]:
+    fisheries: list[tuple[str, dict[str, Any]]] = [
+        (
+            f"Ricker stocks with α = {first} and {second}",
+            {
+                "stocks": ["stock 1", "stock 2"],
+                "recruitment": "ricker",
+                "productivity": [first, second],
+            },
+        )
+        for first, second in RICKER_PAIRS
+    ]
+    fisheries += [
+        ("a natural and a hatchery stock", {}),
+        ("a natural and a Beverton-Holt hatchery stock", {"recruitment.hatchery": "beverton_holt"}),
+    ]
+    halved = fisheries[4][1] | {"capacity": [1, 0.5]}
+    fisheries.insert(6, ("Ricker stocks with α = 1.5 and 2.5, β = 1 and 0.5", halved))
+    charts = []
+    for title, settings in fisheries:
+        msy = {
+            regime: solve_case(
+                load_case("mixed_stock", settings | {"regime": regime}), detailed=False
+            )
+            for regime in ("selective", "uniform")
+        }
+        for utility in ("linear", "log"):
+            case = load_case("mixed_stock", settings | {"utility": utility})
+            chart = policy_chart(solve_policy(problem_of(case, 80, 101, 20)), msy)
+            charts.append(replace(chart, title=f"Kope: {title}, {utility} utility"))
+    return charts

@@ -1,0 +1,103 @@
+"""`sweep`."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from salmonopt.errors import InputError, as_path
+from salmonopt.inputs.cases import Case, CaseName, Settings, case_with
+from salmonopt.output.files import check_destination, check_rows, refuse_to_replace
+from salmonopt.output.progress import progress_bar
+from salmonopt.output.result import Result
+from salmonopt.studies.sweep.checkpoint import Checkpoint
+from salmonopt.studies.sweep.job import run_sweep
+from salmonopt.studies.sweep.planning import make_design
+from salmonopt.studies.sweep.report import sweep_content
+from salmonopt.studies.sweep.switches import find_switches
+
+
+def sweep(
+    case: CaseName,
+    settings: Settings = None,
+    /,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    scenarios: str | PathLike[str] | None = None,
+    sample: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    **parameters: Any,
+) -> Result:
+    """Solve a case for many scenarios; `frame` has a row for each.
+
+    `vary` maps each name to its values, or to "LOW:HIGH:COUNT". With `out`, the result is saved
+    there, and an interrupted sweep can be finished with `resume`.
+    """
+    if not isinstance(vary, Mapping | None):
+        raise InputError(
+            f"vary was given {vary!r}; it must be a dict, as in {{'price': '100:200:5'}}."
+        )
+    outs = [] if out is None else [Path(out)]
+    table = None if scenarios is None else as_path("scenarios", scenarios)
+    loaded = case_with(case, settings, parameters)
+    result, checkpoint = swept(
+        loaded,
+        list((vary or {}).items()),
+        table,
+        sample,
+        seed,
+        jobs,
+        scheduler,
+        outs,
+        resume,
+        {"decimal": decimal, "sheet": sheet},
+    )
+    for path in outs:
+        result.save(path)
+        checkpoint.discard(keep_in_memory=True)
+    return result
+
+
+def swept(
+    case: Case,
+    vary: list[tuple[str, Any]],
+    scenarios: Path | None,
+    sample: int | None,
+    seed: int,
+    jobs: int,
+    scheduler: str | None,
+    outs: Sequence[Path],
+    resume: bool,
+    reading: Mapping[str, str | None],
+) -> tuple[Result, Checkpoint]:
+    """The caller saves the result to `outs`, and only then discards the checkpoint."""
+    sources = [scenarios] if scenarios else []
+    for path in outs:
+        check_destination(path)
+    refuse_to_replace([*case.files, *sources], outs)
+    design = make_design(case, vary, scenarios, sample, seed, reading)
+    check_rows(outs, design.count)
+    with progress_bar("Solving", design.count) as progress:
+        rows = run_sweep(case, design, outs[0] if outs else None, resume, jobs, scheduler, progress)
+    switches = None
+    if design.is_grid and len(design.names) == 1:
+        ((name, values),) = design.factors[0].items()
+        if values.dtype == float:
+            switches = find_switches(case, name, values, rows.gather(["case"])[0])
+    asked = {
+        "vary": {
+            name: values if isinstance(values, str) else list(design.factors[k - len(vary)][name])
+            for k, (name, values) in enumerate(vary)
+        },
+        "scenarios": scenarios and scenarios.name,
+        "sample": sample,
+        "seed": sample and seed,
+        "distributions": case.distributions if sample else None,
+    }
+    return Result(sweep_content(case, rows, switches, asked, sources)), rows.checkpoint

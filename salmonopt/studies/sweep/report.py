@@ -1,0 +1,193 @@
+"""Presenting a sweep."""
+
+from typing import Any
+
+import numpy as np
+
+from salmonopt.inputs.cases import Case
+from salmonopt.modelling.exhibits import Table
+from salmonopt.output.plain import shown
+from salmonopt.output.result import Content
+from salmonopt.studies.optimum.run_report import per
+from salmonopt.studies.sweep.block import PRICE
+from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts
+from salmonopt.studies.sweep.design import described
+from salmonopt.studies.sweep.results import Rows
+from salmonopt.studies.sweep.switches import MOST_SWITCHES, Switch
+
+GATHERED_AT_ONCE = 4_000_000
+
+
+def sweep_content(
+    case: Case, rows: Rows, switches: list[Switch] | None, asked: dict[str, Any], sources: list[Any]
+) -> Content:
+    design, count = rows.design, len(rows)
+    units = {name: described(case, name).unit for name in design.names}
+    units |= {
+        name: per(rows.units["objective"], unit) if name.startswith(PRICE) else unit
+        for name, unit in rows.units.items()
+    }
+    whole = Table("rows", "Scenarios", rows.columns, rows, units, in_terminal=False)
+    cases = Table(
+        "cases",
+        "Harvest cases",
+        ["harvest_case", "scenarios", "share"],
+        [[name, n, n / count] for name, n in rows.tallies["case"].most_common()],
+    )
+    tables = [cases]
+    finding = [f"Solved {count:,} scenario{'s' * (count != 1)}: {_tallied(rows, 'status')}."]
+    if switches is not None:
+        name = design.names[0]
+        found = [
+            [name, switch.value, f"{switch.value:.9g}", switch.below, switch.above]
+            for switch in switches
+        ]
+        tables += [
+            Table(
+                "switches",
+                "Where the case switches",
+                ["parameter", "value", "from", "to"],
+                [row[:2] + row[3:] for row in found],
+                {"value": units[name]},
+                in_terminal=False,
+            ),
+            Table(
+                "switches",
+                "Where the case switches",
+                [name, "from", "to"],
+                [row[2:] for row in found],
+                in_files=False,
+            ),
+        ]
+        first = f", first at {name} = {switches[0].value:.6g}" if switches else ""
+        times = {0: "does not switch", 1: "switches once"}.get(
+            len(switches), f"switches {len(switches)} times"
+        )
+        finding.append(f"The case {times}{first}.")
+    elif top := cases.rows[0]:
+        finding.append(f"The commonest case is {top[0]}, in {top[2]:.1%} of them.")
+    if design.draws:
+        tables.append(intervals := _intervals(rows, units))
+        _, known, _, low, median, high, unit = intervals.rows[0]
+        if known:
+            among = "" if known == count else f" in the {known:,} draws that have one"
+            finding.append(
+                f"The objective's median is {shown(median)} {unit}{among}, with 95% from "
+                f"{shown(low)} to {shown(high)}."
+            )
+    elif count <= FEW_ROWS:
+        brief = [*design.names, "status", "harvest_case", "objective", *main_prices(rows)[:2]]
+        places = [rows.columns.index(name) for name in brief]
+        tables.append(
+            Table(
+                "rows",
+                "Scenarios",
+                brief,
+                [[row[k] for k in places] for row in rows],
+                units,
+                in_files=False,
+            )
+        )
+    methods = Table(
+        "methods",
+        "How the rows were solved",
+        ["solved_by", "scenarios"],
+        [[how, n] for how, n in rows.tallies["solved_by"].most_common() if how],
+        note="Every optimal row passed the same checks as a run, and is the best found.",
+        in_terminal=False,
+    )
+    tables += [methods, whole]
+    warnings = [
+        *case.warnings,
+        *design.notes,
+        *(f"{n:,} row(s): {remark}" for remark, n in rows.remarks.most_common(5)),
+    ]
+    warnings += [
+        f"{n:,} scenario(s) {'failed' if status == 'failed' else 'are invalid'}; the message "
+        "column says why."
+        for status, n in rows.tallies["status"].items()
+        if status in ("failed", "invalid")
+    ]
+    warnings += [
+        f"{name} does not change the objective here; it may belong to another regime or curve."
+        for name in _idle(rows)
+    ]
+    if switches and len(switches) >= MOST_SWITCHES:
+        warnings.append(f"Only the first {MOST_SWITCHES} switches were located.")
+    summaries = {table.name: table for table in tables if table.in_files and table is not whole}
+
+    def data() -> dict[str, Any]:
+        head = {
+            "formulation": case.formulation.name,
+            "varied": design.names,
+            "scenarios": count,
+            "statuses": rows.tallies["status"],
+        }
+        return (
+            head
+            | {name: table.records() for name, table in summaries.items()}
+            | {"rows": whole.records()}
+        )
+
+    return Content(
+        f"{case.name}: sweep of {', '.join(design.names)}",
+        finding,
+        tables,
+        data,
+        whole,
+        {name: value for name, value in case.inputs.items() if name not in design.names} | asked,
+        lambda: sweep_charts(rows, units, switches or [], cases),
+        [f"Solved by: {_tallied(rows, 'solved_by')}."],
+        warnings,
+        sources=[*case.files, *sources],
+        write_csv=rows.write_csv,
+    )
+
+
+def _idle(rows: Rows) -> list[str]:
+    """The axes of a grid along which the objective never moves."""
+    design = rows.design
+    if (
+        not design.is_grid
+        or len(rows) > GATHERED_AT_ONCE
+        or set(rows.tallies["status"]) != {"optimal"}
+    ):
+        return []
+    objective = rows.gather(["objective"])[0].reshape(design.shape)
+    return [
+        name
+        for axis, name in enumerate(design.names)
+        if design.shape[axis] > 1 and np.allclose(objective, objective.take([0], axis), 1e-13, 0)
+    ]
+
+
+def _tallied(rows: Rows, name: str) -> str:
+    return ", ".join(f"{n:,} {label}" for label, n in rows.tallies[name].most_common() if label)
+
+
+def _intervals(rows: Rows, units: dict[str, str]) -> Table:
+    names = ["objective", *(name for name in rows.numbers if name.startswith(PRICE))]
+    step = max(GATHERED_AT_ONCE // len(rows), 1)
+    lines = []
+    for first in range(0, len(names), step):
+        for name, column in zip(
+            names[first : first + step], rows.gather(names[first : first + step]), strict=True
+        ):
+            known = column[np.isfinite(column)]
+            summary = (
+                [known.mean(), *np.quantile(known, [0.025, 0.5, 0.975])]
+                if known.size
+                else [None] * 4
+            )
+            lines.append([name, known.size, *summary, units[name]])
+    note = (
+        "low and high hold 95% of the draws that have the quantity; an extinct or infeasible "
+        "draw has no shadow prices."
+    )
+    return Table(
+        "intervals",
+        "Intervals",
+        ["name", "draws", "mean", "low", "median", "high", "unit"],
+        lines,
+        note=note,
+    )
