@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from graphlib import TopologicalSorter
 
 import pytest
 from support import COMMAND, ROOT
@@ -87,11 +88,31 @@ def test_help_imports_no_heavy_library():
     }
 
 
+def imports():
+    """The package's own modules that each of its modules imports, at the top or further in."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "salmonopt").glob("*/**/*.py")
+    }
+    return {
+        name: {
+            f"{node.module}.{item.name}" if f"{node.module}.{item.name}" in paths else node.module
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("salmonopt.")
+            for item in node.names
+        }
+        for name, path in paths.items()
+    }
+
+
 def test_imports_point_one_way():
     level = {name: k for k, layer in enumerate(LAYERS) for name in layer}
-    for path in (ROOT / "salmonopt").glob("*/**/*.py"):
-        home = path.relative_to(ROOT / "salmonopt").parts[0]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("salmonopt."):
-                used = node.module.split(".")[1]
-                assert used == home or level[used] < level[home], f"{path} imports {node.module}"
+    for module, imported in imports().items():
+        home = module.split(".")[1]
+        for used in (name.split(".")[1] for name in imported):
+            assert used == home or level[used] < level[home], f"{module} imports {used}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports()
+    assert set(TopologicalSorter(graph).static_order()) >= set(graph)

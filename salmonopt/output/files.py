@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from salmonopt.errors import InputError
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.storage import check_writable, csv_line, written_whole
 
 FIGURE_FORMATS = (".svg", ".png", ".pdf")

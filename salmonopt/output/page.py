@@ -5,9 +5,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from salmonopt.output.content import Content
 from salmonopt.output.plain import plain, printable, shown
 from salmonopt.output.provenance import provenance
-from salmonopt.output.result import Content
 
 PAGE_ROWS = 2000
 NOTEBOOK_ROWS = 30

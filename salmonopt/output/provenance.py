@@ -7,8 +7,8 @@ from importlib import metadata
 from typing import Any
 
 from salmonopt.modelling.exhibits import Table
+from salmonopt.output.content import Content
 from salmonopt.output.plain import plain
-from salmonopt.output.result import Content
 from salmonopt.version import __version__
 
 LIBRARIES = ("pyomo", "casadi", "cyipopt-wheels", "cyipopt", "numpy", "scipy", "pandas", "pydantic")

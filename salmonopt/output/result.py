@@ -2,39 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
-from salmonopt.modelling.exhibits import Chart, Table
+from salmonopt.modelling.exhibits import Table
+from salmonopt.output.content import Content
 from salmonopt.output.plain import plain
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass
-class Content:
-    """Everything a result has to say, in a form that each output format can render."""
-
-    title: str
-    finding: list[str]
-    tables: list[Table]
-    data: Callable[[], dict[str, Any]]  # the JSON document
-    main_table: Table  # what a .csv holds
-    inputs: dict[str, Any]  # enough to repeat the result
-    charts: Callable[[], Sequence[Chart]] = tuple  # the first is the main figure
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    exit_status: int = 0
-    sources: Sequence[Path] = ()  # files that were read, and must not be written over
-    case_file: Callable[[], str] | None = None  # what a .toml holds
-    case_warnings: Sequence[str] = ()  # to be given when one is written
-    write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
-    verbatim: Sequence[str] = ()  # for the terminal, with no line folded
 
 
 class Result:

@@ -11,8 +11,8 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from salmonopt.modelling.exhibits import Table
+from salmonopt.output.content import Content
 from salmonopt.output.plain import plain, printable, shown
-from salmonopt.output.result import Content
 
 MAX_ROWS = 60
 NARROWEST_PROSE = 24

@@ -11,9 +11,9 @@ from openpyxl.utils import get_column_letter
 
 from salmonopt.errors import InputError
 from salmonopt.modelling.exhibits import Table
+from salmonopt.output.content import Content
 from salmonopt.output.plain import plain, printable, shown
 from salmonopt.output.provenance import provenance
-from salmonopt.output.result import Content
 
 MAX_ROWS = 1_048_575
 MAX_COLUMNS = 16_384

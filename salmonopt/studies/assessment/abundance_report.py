@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from salmonopt.modelling.exhibits import Band, Chart, Line, Mark, Points, Table
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.studies.assessment.abundance import ALL, Abundance
 from salmonopt.studies.assessment.catches import Catches
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from salmonopt.modelling.exhibits import Table
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.studies.assessment.advice import ADVICE, PERIOD, TARGET
 from salmonopt.studies.assessment.attainment_charts import attainment_charts
 from salmonopt.studies.assessment.rivers import Assessment, Remark, RiverResult

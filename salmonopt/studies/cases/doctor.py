@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from salmonopt.modelling.exhibits import Table
+from salmonopt.output.content import Content
 from salmonopt.output.provenance import EXTRAS, versions
-from salmonopt.output.result import Content, Result
+from salmonopt.output.result import Result
 
 # The largest product of two numbers that sum to b is b²/4, so the price of the sum is b/2.
 KNOWN_PROBLEM = """

@@ -7,7 +7,7 @@ from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import allowed_values
 from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.parameters import about
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.studies.cases.equations import equations
 from salmonopt.studies.optimum.outcome import BranchModel
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from salmonopt.modelling.exhibits import Band, Chart, Line, Mark, Points, Table
+from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
-from salmonopt.output.result import Content
 from salmonopt.studies.assessment.limits import limit_from_density
 from salmonopt.studies.fitting.as_case import fits_as_case, substitutions
 from salmonopt.studies.fitting.fits import Fit

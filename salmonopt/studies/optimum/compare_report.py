@@ -8,7 +8,7 @@ import numpy as np
 
 from salmonopt.errors import EXIT_STATUS
 from salmonopt.modelling.exhibits import Bars, Chart, Level, Line, Mark, Points, Table
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.studies.optimum import run_report
 from salmonopt.studies.optimum.compare import Change, Compared
 

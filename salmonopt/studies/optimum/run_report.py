@@ -7,8 +7,8 @@ from salmonopt.errors import EXIT_STATUS
 from salmonopt.inputs.settings import field_of, leaves, numbers
 from salmonopt.modelling.exhibits import Bars, Chart, Table
 from salmonopt.modelling.parameters import about
+from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
-from salmonopt.output.result import Content
 from salmonopt.solver.checks import RESIDUALS
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum.run import Run

@@ -17,7 +17,7 @@ from salmonopt.modelling.exhibits import (
     Points,
     Table,
 )
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.policy import simulation
 from salmonopt.studies.policy.analysis import Policy

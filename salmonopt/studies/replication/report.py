@@ -9,7 +9,7 @@ import numpy as np
 from salmonopt.inputs.cases import load_case
 from salmonopt.modelling.exhibits import Chart, Line, Mark, Points, Table
 from salmonopt.modelling.invasion import native_growth
-from salmonopt.output.result import Content
+from salmonopt.output.content import Content
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
 from salmonopt.studies.policy.report import policy_chart

@@ -6,8 +6,8 @@ import numpy as np
 
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling.exhibits import Table
+from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
-from salmonopt.output.result import Content
 from salmonopt.studies.optimum.run_report import per
 from salmonopt.studies.sweep.block import PRICE
 from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts

@@ -1,0 +1,29 @@
+"""What a result has to say, apart from how it is shown."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from salmonopt.modelling.exhibits import Chart, Table
+
+
+@dataclass
+class Content:
+    """Everything a result has to say, in a form that each output format can render."""
+
+    title: str
+    finding: list[str]
+    tables: list[Table]
+    data: Callable[[], dict[str, Any]]  # the JSON document
+    main_table: Table  # what a .csv holds
+    inputs: dict[str, Any]  # enough to repeat the result
+    charts: Callable[[], Sequence[Chart]] = tuple  # the first is the main figure
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    exit_status: int = 0
+    sources: Sequence[Path] = ()  # files that were read, and must not be written over
+    case_file: Callable[[], str] | None = None  # what a .toml holds
+    case_warnings: Sequence[str] = ()  # to be given when one is written
+    write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
+    verbatim: Sequence[str] = ()  # for the terminal, with no line folded
