@@ -18,9 +18,13 @@ from salmonopt.modelling import (
     parameter,
     paths,
 )
-from salmonopt.modelling.age_search import history
-from salmonopt.modelling.life_history import YEARS_TO_PRE_ADULT, AgeStructured, Regime
-from salmonopt.modelling.recruitment import Curve, recruits
+from salmonopt.modelling.age_structured.age_search import history
+from salmonopt.modelling.age_structured.life_history import (
+    YEARS_TO_PRE_ADULT,
+    AgeStructured,
+    Regime,
+)
+from salmonopt.modelling.age_structured.recruitment import Curve, recruits
 
 CLASS = "age_classes"
 TAIL = 100  # years planned beyond those reported, so that the horizon does not show in them

@@ -15,8 +15,8 @@ from salmonopt.modelling import (
     new_model,
     parameter,
 )
-from salmonopt.modelling.life_history import AgeStructured, Regime
-from salmonopt.modelling.recruitment import Curve, recruits
+from salmonopt.modelling.age_structured.life_history import AgeStructured, Regime
+from salmonopt.modelling.age_structured.recruitment import Curve, recruits
 
 CLASS = "age_classes"
 

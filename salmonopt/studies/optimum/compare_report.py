@@ -137,9 +137,8 @@ def _finding(compared: Compared, unit: str) -> list[str]:
         elif unit != "utility" and math.isfinite(gain.share):
             size = f", or {gain.share:+.2%}"
         name = plan.gain.replace("_", " ")
-        sentences.append(
-            f"The {name} ({plan.of} less {plan.over}) is {run_report.amount(gain.change, unit)}{size}."
-        )
+        amount = run_report.amount(gain.change, unit)
+        sentences.append(f"The {name} ({plan.of} less {plan.over}) is {amount}{size}.")
     sentences += [
         f"{name.capitalize()} is {run.status}. {run.message}"
         for name, run in compared.runs.items()

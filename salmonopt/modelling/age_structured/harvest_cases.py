@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.modelling.age_structured.life_history import survival
+from salmonopt.modelling.age_structured.recruitment import equilibrium_spawners, recruits
 from salmonopt.modelling.exhibits import Bars, Chart, Level, Line, Points, Table
-from salmonopt.modelling.life_history import survival
-from salmonopt.modelling.recruitment import equilibrium_spawners, recruits
 from salmonopt.modelling.solution import Explanation, Solution
 
 TIE = 1e-9

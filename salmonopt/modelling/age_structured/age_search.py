@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from salmonopt.modelling.life_history import YEARS_TO_PRE_ADULT, return_shares, survival
-from salmonopt.modelling.recruitment import equilibrium_spawners, is_domed, recruits
+from salmonopt.modelling.age_structured.life_history import (
+    YEARS_TO_PRE_ADULT,
+    return_shares,
+    survival,
+)
+from salmonopt.modelling.age_structured.recruitment import equilibrium_spawners, is_domed, recruits
 
 SCAN_POINTS = 96
 STRETCHES_OF_A_DOME = 6

@@ -1,0 +1,1 @@
+"""What the age-structured formulations share."""
