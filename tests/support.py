@@ -1,5 +1,6 @@
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 from salmonopt.inputs.cases import load_case
 from salmonopt.studies.optimum.run import solve_case
@@ -12,6 +13,10 @@ COMMAND = [sys.executable, str(ROOT / "solve.py")]
 def solve(case, settings=None, **more):
     """A run without its sensitivities and report, for tests that need many."""
     return solve_case(load_case(case, (settings or {}) | more), detailed=False)
+
+
+def svg_text(data):
+    return " ".join(ElementTree.fromstring(data).itertext())
 
 
 def edited(name, folder, old, new):

@@ -1,20 +1,16 @@
 """Files and pages: their contents, and that users' text stays text."""
 
-import base64
 import csv
 import json
-import re
 import shutil
-from xml.etree import ElementTree
 
 import openpyxl
 import pytest
 from pytest import approx
-from support import EXAMPLES, ROOT
+from support import EXAMPLES, svg_text
 
 import salmonopt
 from salmonopt.output import page
-from salmonopt.studies.replication import tables
 
 NAMES = ["=1+1", "<img src=x onerror=alert(1)>", "[bold]", "$x$", "_a\x1b[31m"]
 TYPED = NAMES[:4]
@@ -25,10 +21,6 @@ def awkward():
     return salmonopt.run(
         "mixed_stock", stocks=NAMES, recruitment="ricker", productivity=[1, 1.1, 1.2, 1.3, 1.4]
     )
-
-
-def svg_text(data):
-    return " ".join(ElementTree.fromstring(data).itertext())
 
 
 def test_text_stays_text_in_the_terminal_and_a_notebook(awkward):
@@ -149,27 +141,3 @@ def test_a_bad_destination(cli, tmp_path, out, message):
     ran = cli("run", "mixed_stock", "--set", "stocks=stocks.csv", "--out", out)
     assert ran.status == 2 and message in ran.err
     assert (tmp_path / "stocks.csv").read_bytes() == (EXAMPLES / "stocks.csv").read_bytes()
-
-
-def test_every_published_value_is_reproduced_and_the_figures_are_drawn(cli, tmp_path):
-    ran = cli("replicate", "--json", "--out", "x.html")
-    with (ROOT / "data" / "published" / "tables.csv").open(encoding="utf-8") as file:
-        published = list(csv.DictReader(file))
-    for row, found in zip(published, ran.json["values"], strict=True):
-        assert found["computed"] == approx(
-            float(row["corrected"] or row["printed"]), abs=float(row["tolerance"])
-        ), row
-    assert (ran.status, ran.json["counts"]) == (0, {"match": 410, "corrected": 8, "mismatch": 0})
-    images = re.findall(r"base64,([^\"]+)", (tmp_path / "x.html").read_text(encoding="utf-8"))
-    titles = " ".join(svg_text(base64.b64decode(image)) for image in images)
-    assert all(
-        text in titles for text in ("figure X.1", "figure 1", "upper panel", "lower panel", "Kope")
-    )
-
-
-def test_replicate_fails_on_a_mismatch(cli, tmp_path, monkeypatch):
-    header = "formulation,table,settings,quantity,printed,tolerance,corrected,note"
-    (tmp_path / "t.csv").write_text(f"{header}\neconomic_yield,X.2,,spawners,250,1,,\n")
-    monkeypatch.setattr(tables, "PUBLISHED", tmp_path / "t.csv")
-    ran = cli("replicate")
-    assert ran.status != 0 and "1 do not match" in ran.out
