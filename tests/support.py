@@ -7,6 +7,7 @@ from salmonopt.studies.optimum.run import solve_case
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"
+STORED = ROOT / "tests" / "stored"
 COMMAND = [sys.executable, str(ROOT / "solve.py")]
 
 

@@ -1,0 +1,128 @@
+"""Harvest against conservation when sea lice kill young salmon.
+
+After "Conservation versus harvest of wild Atlantic salmon: the cost of sea lice induced mortality".
+"""
+
+import pyomo.environ as pyo
+
+from salmonopt.modelling import (
+    Comparison,
+    Explanation,
+    Solution,
+    age_search,
+    harvest_cases,
+    life_history,
+    new_model,
+    parameter,
+)
+from salmonopt.modelling.life_history import AgeStructured, Regime
+from salmonopt.modelling.recruitment import Curve, recruits
+
+CLASS = "age_classes"
+
+
+# fmt: off
+class Parameters(AgeStructured):
+    age_classes: list[str] = parameter(["1SW", "2SW", "3SW"], "i", "", "classes, youngest first", most=20)
+    sea_survival: list[float] = parameter(0.5, "s_i", "share", "survival of a year at sea", per=CLASS, gt=0, le=1)
+    maturation: list[float] = parameter([0.43, 0.55, 1], "m_i", "share", "survivors that return", per=CLASS, ge=0, le=1)
+    weight: list[float] = parameter([2.1, 5.1, 9], "w_i", "kg", "weight of a fish", per=CLASS, gt=0)
+    fecundity: list[float] = parameter([1.72, 9.3, 12.19], "γ_i", "weighted fish", "fecundity of a fish", per=CLASS, gt=0)
+    price: list[float] = parameter(0.25, "p_i", "thousand NOK/kg", "value of the catch", per=CLASS, ge=0)
+    female_share: list[float] | None = parameter([0.187, 0.683, 0.611], "h_i", "share", "females", per=CLASS, ge=0, le=1)
+    juvenile_survival: float = parameter(0.05, "s", "share", "survival from recruit to pre-adult", ge=0, le=1)
+    lice_mortality: float = parameter(0, "ℓ", "share", "young fish killed by lice", ge=0, le=1)
+    harvest_weight: float = parameter(1, "α", "share", "weight of harvest against conservation", ge=0, le=1)
+    recruitment: Curve = parameter("shepherd", "R", "", "recruitment curve")
+    recruits_per_spawner: float = parameter(400, "r", "recruits", "recruits per spawner at low density", gt=0)
+    density_scale: float = parameter(100, "K", "weighted fish", "spawners at which crowding tells", gt=0)
+    curvature: float = parameter(0.96, "η", "", "exponent of the Shepherd curve", gt=0)
+    regime: Regime = parameter("selective", "", "", "a rate for each class, one for all, or a given one")
+    fixed_mortality: float | None = parameter(None, "f_0", "share", "rate of the fixed regime", ge=0, le=1)
+    max_mortality: float = parameter(1, "f_max", "share", "cap on fishing mortality", ge=0, le=1)
+    min_spawners: float | None = parameter(None, "B_min", "weighted fish", "fewest spawners allowed", ge=0)
+    conservation_limit: float | None = parameter(None, "L", "kg", "least weight of spawning females", ge=0)
+# fmt: on
+
+
+def build(parameters: Parameters) -> pyo.ConcreteModel:
+    m, p = new_model(parameters)
+    classes, w, gamma, alpha = p.age_classes, p.weight, p.fecundity, p.harvest_weight
+    s = p.juvenile_survival * (1 - p.lice_mortality)
+
+    f = life_history.add_fishing_mortality(m, p)  # 0 ≤ f_i ≤ max_mortality, by regime
+    N = m.pre_adults = pyo.Var(within=pyo.PositiveReals, doc="young fish that go to sea [fish]")
+    B = m.spawners = pyo.Var(within=pyo.PositiveReals, doc="spawning stock [weighted fish]")
+    rho = life_history.add_return_share(m, p)
+
+    @m.Expression(classes, doc="fish caught [fish]")
+    def harvest(m: pyo.Model, i: str) -> pyo.Expression:
+        return rho[i] * f[i] * N
+
+    Y = m.harvest_value = pyo.Expression(
+        expr=sum(p.price[i] * w[i] * m.harvest[i] for i in classes),
+        doc="value of the catch [thousand NOK]",
+    )
+    Q = m.spawning_biomass = pyo.Expression(
+        expr=sum(w[i] * rho[i] * (1 - f[i]) for i in classes) * N,
+        doc="weight of the fish left to spawn [kg]",
+    )
+    m.harvest_utility = pyo.Expression(expr=pyo.log(Y), doc="ln Y [utility]")
+    m.conservation_utility = pyo.Expression(expr=pyo.log(Q), doc="ln Q [utility]")
+
+    # With α = 0 the catch may be zero, and ln Y has to go.
+    values_harvest = parameters.harvest_weight > 0
+    from_harvest = alpha * m.harvest_utility if values_harvest else 0
+    m.welfare = pyo.Objective(
+        expr=from_harvest + (1 - alpha) * m.conservation_utility,
+        sense=pyo.maximize,
+        doc="yearly welfare [utility]",
+    )
+
+    m.spawning = pyo.Constraint(
+        expr=B == sum(gamma[i] * rho[i] * (1 - f[i]) for i in classes) * N,
+        doc="μ, the value of one more spawner [weighted fish]",
+    )
+    m.recruitment = pyo.Constraint(
+        expr=N == s * recruits(p, B),
+        doc="λ, the value of one more pre-adult [fish]",
+    )
+    if p.min_spawners is not None:
+        m.min_spawners = pyo.Constraint(
+            expr=B >= p.min_spawners,
+            doc="the gain from requiring one spawner fewer [weighted fish]",
+        )
+    if p.conservation_limit is not None:
+        females = sum(p.female_share[i] * w[i] * rho[i] * (1 - f[i]) for i in classes) * N
+        m.conservation_limit = pyo.Constraint(
+            expr=females >= p.conservation_limit,
+            doc="the gain from requiring one kg of females less [kg]",
+        )
+
+    @m.Expression(classes, doc="fish the class if this is above μ [utility per weighted fish]")
+    def gain_per_fecundity(m: pyo.Model, i: str) -> pyo.Expression:
+        from_catch = alpha * p.price[i] / Y if values_harvest else 0
+        return w[i] * (from_catch - (1 - alpha) / Q) / gamma[i]
+
+    escaping = 1 - life_history.lowest_mortality(p)
+    m.replacement = pyo.Expression(
+        expr=s * p.recruits_per_spawner * sum(gamma[i] * rho[i] for i in classes) * escaping,
+        doc="spawners per spawner at low density and the least fishing allowed [ratio]",
+    )
+    m.persists_if = m.replacement > 1
+    return m
+
+
+def classify(solution: Solution) -> str:
+    return harvest_cases.classify(solution)
+
+
+def explain(solution: Solution) -> Explanation:
+    return harvest_cases.explain(solution, "utility per weighted fish")
+
+
+def comparison(parameters: Parameters) -> Comparison:
+    return life_history.regimes(parameters, logarithmic=True, defining=("harvest_weight",))
+
+
+starts, box = age_search.starts, age_search.box
