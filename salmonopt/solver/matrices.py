@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from salmonopt.solver.linear import as_dense, as_sparse, plus_diagonal, saddle_pattern, solve_each
 from salmonopt.solver.measures import Measures
 
 LARGEST_DENSE = 150
@@ -37,9 +38,8 @@ class Matrices:
         self.dense = program.n + program.m <= LARGEST_DENSE
 
     def newton_step(self, slope: np.ndarray, gap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n, m = self.program.n, self.program.m
-        (rows, columns), (left, right) = self.program.jacobian_pattern, self.program.hessian_pattern
-        pattern = np.r_[left, n + rows, columns], np.r_[right, columns, n + rows]
+        n = self.program.n
+        pattern = saddle_pattern(self.program.jacobian_pattern, n, self.program.hessian_pattern)
         entries = np.concatenate([self.hessian, self.jacobian, self.jacobian], axis=1)
         diagonal = np.concatenate(
             [np.where(self.free, PRIMAL_DAMPING, 1), np.where(self.active, -DUAL_DAMPING, 1)],
@@ -48,18 +48,7 @@ class Matrices:
         target = -np.concatenate(
             [np.where(self.free, slope * self.scale, 0), gap * self.row_scale], axis=1
         )
-        if self.dense:
-            step = _solve_dense(
-                _plus_diagonal(_dense(pattern, entries, n + m, n + m), diagonal), target
-            )
-        else:
-            step = np.array(
-                [
-                    _solve_sparse(_sparse(pattern, row, n + m, n + m) + sparse.diags(extra), side)
-                    for row, extra, side in zip(entries, diagonal, target, strict=True)
-                ]
-            )
-        step = np.asfortranarray(step)
+        step = np.asfortranarray(solve_each(pattern, entries, diagonal, target))
         return step[:, :n] * self.scale, step[:, n:] * self.row_scale
 
     def curves_upward(self, margin: float, penalty: float) -> np.ndarray:
@@ -68,7 +57,7 @@ class Matrices:
         if self.dense:
             hessian, jacobian = self.dense_pair(slice(None))
             penalised = hessian + penalty * np.einsum("kri,krj->kij", jacobian, jacobian)
-            return _definite_dense(_plus_diagonal(penalised, shift))
+            return _definite_dense(plus_diagonal(penalised, shift))
         pairs = map(self._sparse_pair, range(len(shift)))
         return np.array(
             [
@@ -83,7 +72,7 @@ class Matrices:
         if self.dense:
             jacobian = self.dense_pair(slice(None))[1]
             return _definite_dense(
-                _plus_diagonal(np.einsum("kir,kjr->kij", jacobian, jacobian), shift)
+                plus_diagonal(np.einsum("kir,kjr->kij", jacobian, jacobian), shift)
             )
         jacobians = (self._sparse_pair(point)[1] for point in range(len(shift)))
         return np.array(
@@ -106,57 +95,16 @@ class Matrices:
     def dense_pair(self, points: slice) -> tuple[np.ndarray, np.ndarray]:
         program = self.program
         return (
-            _dense(program.hessian_pattern, self.hessian[points], program.n, program.n),
-            _dense(program.jacobian_pattern, self.jacobian[points], program.m, program.n),
+            as_dense(program.hessian_pattern, self.hessian[points], program.n, program.n),
+            as_dense(program.jacobian_pattern, self.jacobian[points], program.m, program.n),
         )
 
     def _sparse_pair(self, point: int) -> tuple[Any, Any]:
         program = self.program
         return (
-            _sparse(program.hessian_pattern, self.hessian[point], program.n, program.n),
-            _sparse(program.jacobian_pattern, self.jacobian[point], program.m, program.n),
+            as_sparse(program.hessian_pattern, self.hessian[point], program.n, program.n),
+            as_sparse(program.jacobian_pattern, self.jacobian[point], program.m, program.n),
         )
-
-
-def _dense(
-    pattern: tuple[np.ndarray, np.ndarray], entries: np.ndarray, height: int, width: int
-) -> np.ndarray:
-    matrices = np.zeros((height, width, len(entries)))
-    matrices[pattern] = entries.T
-    return matrices.transpose(2, 0, 1)
-
-
-def _sparse(
-    pattern: tuple[np.ndarray, np.ndarray], entries: np.ndarray, height: int, width: int
-) -> Any:
-    return sparse.csc_matrix((entries, pattern), shape=(height, width))
-
-
-def _plus_diagonal(matrices: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    np.einsum("kii->ki", matrices)[...] += diagonal
-    return matrices
-
-
-def _solve_dense(matrices: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.solve(matrices, targets[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full(targets.shape, np.nan)
-        half = len(matrices) // 2  # one singular matrix must not sink the batch
-        return np.vstack(
-            [
-                _solve_dense(matrices[:half], targets[:half]),
-                _solve_dense(matrices[half:], targets[half:]),
-            ]
-        )
-
-
-def _solve_sparse(matrix: Any, target: np.ndarray) -> np.ndarray:
-    try:
-        return splu(matrix.tocsc()).solve(target)
-    except RuntimeError:
-        return np.full(target.shape, np.nan)
 
 
 def _definite_dense(matrices: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.linear import largest_by
 
 
 class Bounds(NamedTuple):
@@ -97,14 +98,7 @@ class Program:
 
     def largest_by_row(self, entries: np.ndarray) -> np.ndarray:
         """For each point, the largest in each constraint of values laid out like the Jacobian's."""
-        rows = self.jacobian_pattern[0]
-        largest = np.zeros((self.m, len(entries)))
-        if len(entries) > len(rows):
-            for row, values in zip(rows, entries.T, strict=True):
-                np.maximum(largest[row], values, out=largest[row])
-        else:
-            np.maximum.at(largest, rows, entries.T)
-        return largest.T
+        return largest_by(self.jacobian_pattern[0], self.m, entries)
 
     @cached_property
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
