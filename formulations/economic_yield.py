@@ -4,21 +4,16 @@ After Skonhoft, "The maximum economic yield management of an age-structured salm
 Equation numbers are the chapter's.
 """
 
+from typing import Literal
+
 import pyomo.environ as pyo
 
-from salmonopt.modelling import (
-    Explanation,
-    Solution,
-    age_search,
-    harvest_cases,
-    life_history,
-    new_model,
-    parameter,
-)
-from salmonopt.modelling.age_structured.life_history import AgeStructured, Regime
-from salmonopt.modelling.age_structured.recruitment import Curve, recruits
+from salmonopt.modelling import Explanation, Gain, Replacement, Solution, new_model, parameter
+from salmonopt.modelling.age_structured import AgeStructured, harvest_cases, regimes
 
 CLASS = "age_classes"
+Curve = Literal["beverton_holt", "shepherd", "ricker"]
+Regime = Literal["selective", "uniform", "fixed"]
 
 
 # fmt: off
@@ -36,21 +31,47 @@ class Parameters(AgeStructured):
     density_scale: float = parameter(100, "K", "weighted fish", "spawners at which crowding tells", gt=0)
     curvature: float = parameter(1, "η", "", "exponent of the Shepherd curve", gt=0)
     regime: Regime = parameter("selective", "", "", "a rate for each class, one for all, or a given one")
-    fixed_mortality: float | None = parameter(None, "f_0", "share", "rate of the fixed regime", ge=0, le=1)
+    fixed_mortality: float | list[float] | None = parameter(None, "f_0", "share", "fixed rates", per=CLASS, ge=0, le=1)
     max_mortality: float = parameter(1, "f_max", "share", "cap on fishing mortality", ge=0, le=1)
     min_spawners: float | None = parameter(None, "B_min", "weighted fish", "fewest spawners allowed", ge=0)
     conservation_limit: float | None = parameter(None, "L", "kg", "least weight of spawning females", ge=0)
 # fmt: on
 
 
+def recruits(p: pyo.Block, B: pyo.Var) -> pyo.Expression:
+    r, K, eta = p.recruits_per_spawner, p.density_scale, p.curvature
+    if p.recruitment == "beverton_holt":
+        return r * B / (1 + B / K)
+    if p.recruitment == "shepherd":
+        return r * B / (1 + (B / K) ** eta)
+    return r * B * pyo.exp(-B / K)
+
+
 def build(parameters: Parameters) -> pyo.ConcreteModel:
     m, p = new_model(parameters)
     classes, s, w, gamma = p.age_classes, p.juvenile_survival, p.weight, p.fecundity
 
-    f = life_history.add_fishing_mortality(m, p)  # 0 ≤ f_i ≤ max_mortality, by regime
+    caught = "share of the returning fish that is caught [share]"
+    if p.regime == "selective":
+        m.fishing_mortality = pyo.Var(classes, bounds=(0, p.max_mortality), doc=caught)
+    elif p.regime == "uniform":
+        m.uniform_mortality = pyo.Var(
+            bounds=(0, p.max_mortality), doc="the one rate for all [share]"
+        )
+        m.fishing_mortality = pyo.Expression(classes, initialize=m.uniform_mortality, doc=caught)
+    else:
+        m.fishing_mortality = pyo.Expression(classes, initialize=p.fixed_mortality, doc=caught)
+    f = m.fishing_mortality
     N = m.pre_adults = pyo.Var(within=pyo.PositiveReals, doc="young fish that go to sea [fish]")
     B = m.spawners = pyo.Var(within=pyo.PositiveReals, doc="spawning stock [weighted fish]")
-    rho = life_history.add_return_share(m, p)
+
+    @m.Expression(classes, doc="pre-adults that return in this class [share]")
+    def return_share(m: pyo.Model, i: str) -> pyo.Expression:
+        younger = list(classes)[: classes.ord(i) - 1]
+        at_sea = pyo.prod(p.sea_survival[j] * (1 - p.maturation[j]) for j in younger)
+        return at_sea * p.sea_survival[i] * p.maturation[i]
+
+    rho = m.return_share
 
     @m.Expression(classes, doc="fish caught [fish]")
     def harvest(m: pyo.Model, i: str) -> pyo.Expression:
@@ -84,16 +105,12 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
             doc="the gain from requiring one kg of females less [kg]",
         )
 
-    @m.Expression(classes, doc="fish the class if this is above μ [NOK per weighted fish]")
-    def gain_per_fecundity(m: pyo.Model, i: str) -> pyo.Expression:  # (7) and (8)
-        return p.price[i] * w[i] / gamma[i]
-
-    escaping = 1 - life_history.lowest_mortality(p)
-    m.replacement = pyo.Expression(
-        expr=s * p.recruits_per_spawner * sum(gamma[i] * rho[i] for i in classes) * escaping,
-        doc="spawners per spawner at low density and the least fishing allowed [ratio]",
+    m.gain_per_fecundity = Gain(
+        f, m.spawning, "fish the class if this is above μ [NOK per weighted fish]"
     )
-    m.persists_if = m.replacement > 1
+    m.replacement = Replacement(
+        B, m.spawning, "spawners per spawner at low density and the least fishing [ratio]"
+    )
     return m
 
 
@@ -105,5 +122,4 @@ def explain(solution: Solution) -> Explanation:
     return harvest_cases.explain(solution, "NOK per weighted fish")
 
 
-comparison = life_history.regimes
-starts, box = age_search.starts, age_search.box
+comparison = regimes

@@ -114,4 +114,4 @@ def comparison(parameters: Parameters) -> Comparison:
     return Comparison(runs, gain="invasion_effect", of="after", over="before", totals=totals)
 
 
-starts, box, explain = invasion.starts, invasion.box, invasion.explain
+explain = invasion.explain

@@ -3,30 +3,18 @@
 The population and the welfare are those of `sea_lice`, before they settle to an equilibrium.
 """
 
-from typing import Any, Self
+from typing import Literal, Self
 
 import pyomo.environ as pyo
 from pydantic import model_validator
 
-from salmonopt.modelling import (
-    Comparison,
-    Solution,
-    Timeline,
-    age_search,
-    life_history,
-    new_model,
-    parameter,
-    paths,
-)
-from salmonopt.modelling.age_structured.age_search import history
-from salmonopt.modelling.age_structured.life_history import (
-    YEARS_TO_PRE_ADULT,
-    AgeStructured,
-    Regime,
-)
-from salmonopt.modelling.age_structured.recruitment import Curve, recruits
+from salmonopt.modelling import Comparison, Timeline, new_model, parameter
+from salmonopt.modelling.age_structured import AgeStructured, history, paths, regimes
 
 CLASS = "age_classes"
+Curve = Literal["beverton_holt", "shepherd", "ricker"]
+Regime = Literal["selective", "uniform", "fixed"]
+YEARS_TO_PRE_ADULT = 4
 TAIL = 100  # years planned beyond those reported, so that the horizon does not show in them
 
 
@@ -69,16 +57,40 @@ class Parameters(AgeStructured):
         return self
 
 
+def recruits(p: pyo.Block, B: pyo.Var) -> pyo.Expression:
+    r, K, eta = p.recruits_per_spawner, p.density_scale, p.curvature
+    if p.recruitment == "beverton_holt":
+        return r * B / (1 + B / K)
+    if p.recruitment == "shepherd":
+        return r * B / (1 + (B / K) ** eta)
+    return r * B * pyo.exp(-B / K)
+
+
 def build(parameters: Parameters) -> pyo.ConcreteModel:
     m, p = new_model(parameters)
     classes, w, gamma, alpha = p.age_classes, p.weight, p.fecundity, p.harvest_weight
     s = p.juvenile_survival * (1 - p.lice_mortality)
     years = m.year = pyo.Set(initialize=range(p.years + TAIL))
 
-    f = life_history.add_fishing_mortality(m, p, years)  # 0 ≤ f_ti ≤ max_mortality, by regime
+    caught = "share of the returning fish that is caught [share]"
+    if p.regime == "selective":
+        m.fishing_mortality = pyo.Var(years, classes, bounds=(0, p.max_mortality), doc=caught)
+    elif p.regime == "uniform":
+        m.uniform_mortality = pyo.Var(years, bounds=(0, p.max_mortality), doc="the one rate for all [share]")
+        m.fishing_mortality = pyo.Expression(years, classes, rule=lambda m, t, i: m.uniform_mortality[t], doc=caught)
+    else:
+        m.fishing_mortality = pyo.Expression(years, classes, rule=lambda m, t, i: p.fixed_mortality[i], doc=caught)
+    f = m.fishing_mortality
     N = m.pre_adults = pyo.Var(years, within=pyo.PositiveReals, doc="young fish at sea [fish]")
     B = m.spawners = pyo.Var(years, within=pyo.PositiveReals, doc="spawning stock [weighted fish]")
-    rho = life_history.add_return_share(m, p)
+
+    @m.Expression(classes, doc="pre-adults that return in this class [share]")
+    def return_share(m: pyo.Model, i: str) -> pyo.Expression:
+        younger = list(classes)[: classes.ord(i) - 1]
+        at_sea = pyo.prod(p.sea_survival[j] * (1 - p.maturation[j]) for j in younger)
+        return at_sea * p.sea_survival[i] * p.maturation[i]
+
+    rho = m.return_share
 
     @m.Expression(years, classes, doc="fish that return [fish]")
     def run(m: pyo.Model, t: int, i: str) -> pyo.Expression:
@@ -143,17 +155,9 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     return m
 
 
-def classify(solution: Solution) -> str:
-    return solution.parameters.regime
-
-
-def starts(parameters: Parameters, branch: str) -> list[dict[str, Any]]:
-    return age_search.path_starts(parameters, parameters.years + TAIL)
-
-
 def comparison(parameters: Parameters) -> Comparison:
     defining = ("harvest_weight", "discount_rate", "years")
-    return life_history.regimes(parameters, totals={"harvest": "harvest"}, defining=defining)
+    return regimes(parameters, totals={"harvest": "harvest"}, defining=defining)
 
 
-explain = paths.explain
+classify, explain = paths.classify, paths.explain

@@ -1,7 +1,9 @@
 """Files as users stored them, which every later release must open. Never edit `stored/`."""
 
+import hashlib
 import json
 import shutil
+import tomllib
 
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from pytest import approx
 from support import STORED
 
 import salmonopt
+from salmonopt.inputs.locations import EDITIONS, FORMULATIONS
 
 CASES = sorted(path.stem for path in (STORED / "schema_1").glob("*.json"))
 
@@ -33,6 +36,12 @@ def test_a_checkpoint_of_a_bundled_case_outlives_changes_to_its_formulation(cli,
     assert table.drop(columns="message").notna().all(axis=None)
     # 1SW is partly fished throughout, so μ is its value: 2 kg at the price.
     assert table["shadow_price.spawning"].tolist() == approx((2 * table["price.1SW"]).tolist())
+
+
+@pytest.mark.parametrize("path", sorted(FORMULATIONS.glob("*.py")), ids=lambda path: path.stem)
+def test_each_bundled_formulation_is_listed_among_its_editions(path):
+    listed = tomllib.loads(EDITIONS.read_text(encoding="utf-8"))[path.stem]
+    assert hashlib.sha256(path.read_text(encoding="utf-8").encode()).hexdigest() in listed
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -88,9 +88,10 @@ class Case:
         declared = field_of(name) in self.formulation.parameter_class.model_fields
         known = leaves(self.parameters) if declared else self.undeclared
         found = [name] if name in known else [leaf for leaf in known if leaf.startswith(f"{name}.")]
-        if not found and not (
-            declared and field_of(name) in known and known[field_of(name)] is None
-        ):
+        # A parameter that is unset, or has one value for all, gets its members when they are set.
+        whole = declared and field_of(name) in known
+        per = whole and about(type(self.parameters), field_of(name)).per
+        if not found and not (whole and (per or known[field_of(name)] is None)):
             choices = [
                 *type(self.parameters).model_fields,
                 *leaves(self.parameters),

@@ -9,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -97,9 +98,7 @@ class Formulation:
                 )
             return built
 
-        if isinstance(item, Branch):
-            return Branch(model, lambda: guarded(item.ceiling))
-        return Branch(model)
+        return replace(item, build=model) if isinstance(item, Branch) else Branch(model)
 
     def locate(self, name: str) -> str:
         """The file, and the last line that defines `name` if one can be found."""

@@ -7,5 +7,6 @@ _ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.pa
 
 FORMULATIONS = _ROOT / "formulations"
 CASES = _ROOT / "data" / "cases"
+EDITIONS = _ROOT / "data" / "editions.toml"
 EXAMPLES = _ROOT / "data" / "examples"
 PUBLISHED = _ROOT / "data" / "published" / "tables.csv"

@@ -9,6 +9,7 @@ from salmonopt.modelling.age_structured import (
     paths,
     recruitment,
 )
+from salmonopt.modelling.derived import Gain, Replacement
 from salmonopt.modelling.exhibits import Bars, Chart, Level, Line, Points, Table
 from salmonopt.modelling.parameters import ParameterSet, parameter
 from salmonopt.modelling.solution import Comparison, Explanation, Solution
@@ -20,10 +21,12 @@ __all__ = [
     "Chart",
     "Comparison",
     "Explanation",
+    "Gain",
     "Level",
     "Line",
     "ParameterSet",
     "Points",
+    "Replacement",
     "Solution",
     "Table",
     "Timeline",

@@ -3,7 +3,7 @@
 import operator
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, Self, get_args
+from typing import Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -49,6 +49,7 @@ def parameter(
     """Declare a parameter. The range is given by `gt`, `ge`, `lt` and `le`.
 
     `per` names the list of names (such as `age_classes`) that it has one value for each of.
+    A single value is repeated, unless the parameter is declared as `float | list[float]`.
     `most` is the longest that a list may be.
     """
     if unknown := limits.keys() - LIMITS.keys():
@@ -120,7 +121,11 @@ class ParameterSet(BaseModel):
             if value is None or not isinstance(names, list | tuple):
                 continue
             if not isinstance(value, list | tuple):
-                values[name] = [value] * len(names)
+                if (
+                    float not in get_args(declared.annotation)
+                    or get_origin(declared.annotation) is list
+                ):
+                    values[name] = [value] * len(names)
             elif len(value) == len(names):
                 continue
             elif len(value) == 1:

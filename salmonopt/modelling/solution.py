@@ -2,17 +2,51 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from salmonopt.modelling.exhibits import Chart, Table
+
+
+class Margin(NamedTuple):
+    """One class's Kuhn-Tucker condition, from the `Gain` that the model declares."""
+
+    member: str
+    control: str  # its rate is "free", "given", or "linked" to other variables
+    rate: float
+    gain: float
+    price: float  # of the constraint that the gain is set against
+    relation: int  # the sign of the gain less the price
+    stake: float  # what a rate of 1 takes from that constraint
+    limited: bool  # whether other constraints put a price on this rate
+
+
+class Probe(Protocol):
+    """Questions that can be put to the model at its optimum. Names are dotted."""
+
+    @property
+    def controls(self) -> list[str]:
+        """The variables that are not stocks."""
+
+    def slope(self, constraint: str, by: str, at: Mapping[str, float] | None = None) -> float:
+        """Of a constraint's left side less its right, by a variable or a named expression.
+
+        `at` gives other values for some variables or expressions. NaN for an unknown name.
+        """
+
+    def trace(self, held: Mapping[str, Any], without: Sequence[str] = ()) -> dict[str, Any]:
+        """Every value, and the "objective", along a curve of the model's own equalities.
+
+        The variables in `held` take the given values, and the equalities not named in `without`
+        are solved for others. Points that have no solution are NaN; an unknown name gives {}.
+        """
 
 
 @dataclass(slots=True)
 class Solution:
     """A checked optimum, by dotted name.
 
-    `rivals` (the best objective on each other branch) and `slope` (the derivative of a
-    constraint's left side less its right by a variable) are there for `explain` only.
+    `rivals` (the best objective on each other branch), `unique` and `model` are there for
+    `explain` only.
     """
 
     parameters: Any
@@ -22,6 +56,9 @@ class Solution:
     shadow_prices: Mapping[str, float]
     rivals: Mapping[str, float] = field(default_factory=dict)
     slope: Callable[[str, str], float] = lambda constraint, variable: float("nan")
+    margins: Sequence[Margin] = ()
+    unique: bool = True
+    model: Probe = None  # type: ignore[assignment]
 
     def each(self, name: str, members: Sequence[Any]) -> list[float]:
         """The values of an indexed variable or expression."""
@@ -31,12 +68,16 @@ class Solution:
 
 @dataclass
 class Explanation:
-    """Sentences for the finding, facts for the JSON, and exhibits for the reports."""
+    """Sentences for the finding, facts for the JSON, and exhibits for the reports.
+
+    `notes` say what was left out, and why.
+    """
 
     sentences: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     tables: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -45,8 +86,9 @@ class Comparison:
 
     `gain` names the objective of run `of` less that of run `over`. `totals` names the sums of
     values whose change from a baseline is shown. `logarithmic` says that the objective is a
-    weighted mean of logarithms, so that only its differences are free of units. `defining` names
-    the parameters that a baseline must share for its objective to be comparable.
+    utility, whose changes are to be given as equivalent changes in the number of fish. `defining`
+    names the parameters that a baseline must share for its objective to be comparable. `rates`
+    names the rates by class that a run called "uniform" must have equal.
     """
 
     runs: dict[str, dict[str, Any]]
@@ -56,3 +98,4 @@ class Comparison:
     totals: dict[str, str] = field(default_factory=dict)
     logarithmic: bool = False
     defining: tuple[str, ...] = ()
+    rates: str = "fishing_mortality"

@@ -7,10 +7,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pydantic import BaseModel
+from pyomo.common.collections import ComponentSet
 
 from salmonopt.modelling.parameters import about, is_index, is_number, members
 
 GIVEN = "given"  # the block that holds the parameters, so that a constraint can share a name
+ABSENT = "_absent_variables"
 
 
 def new_model(parameters: BaseModel) -> tuple[Any, Any]:
@@ -41,14 +43,31 @@ def absent(*variables: Any) -> None:
     """Hold positive variables at zero, on a branch where their stock does not exist."""
     for variable in variables:
         variable.fix(0, skip_validation=True)
+        vars(variable.model()).setdefault(ABSENT, ComponentSet()).add(variable)
+
+
+def is_absent(variable: Any) -> bool:
+    declared = variable in vars(variable.model()).get(ABSENT, ComponentSet())
+    return (
+        variable.fixed
+        and variable.value == 0
+        and (declared or variable.domain is pyo.PositiveReals)
+    )
+
+
+def no_ceiling() -> float:
+    return math.inf
 
 
 @dataclass(frozen=True)
 class Branch:
-    """A branch that is built only if it can win: `ceiling()` bounds its maximum from above."""
+    """A branch that is built only when needed.
+
+    A `ceiling` marks it as a guess at which stocks can be lost. Its value is not used.
+    """
 
     build: Callable[[], Any]
-    ceiling: Callable[[], float] = lambda: math.inf
+    ceiling: Callable[[], float] = no_ceiling
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,25 @@
 
 import logging
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.modeling import unique_component_name
 
 from salmonopt.errors import InputError
 from salmonopt.solver.translate import Translation
 
 AIMED_GAP = 2e-5
+TRIAL_NODES = 300
+
+Box = Mapping[str, tuple[float, float]]
 
 
 @dataclass
@@ -21,6 +30,7 @@ class Bound:
     least: float
     point: np.ndarray | None = None
     problem: str = ""
+    is_within_box: bool = False
 
 
 def require_scip() -> None:
@@ -33,32 +43,78 @@ def require_scip() -> None:
 
 
 def bound(
-    translation: Translation,
-    p: np.ndarray,
-    box: Mapping[str, tuple[float, float]],
-    incumbent: float,
-    seconds: float,
+    translation: Translation, p: np.ndarray, box: Box, incumbent: float, seconds: float
 ) -> Bound:
-    """Stops once the bound is near `incumbent`. The model's bounds are narrowed to `box`."""
+    """Stops once the bound is near `incumbent`.
+
+    `box` narrows the variables only if SCIP finds no finite bound without it.
+    """
+    deadline, trial = time.monotonic() + seconds, min(seconds / 2, 1 + seconds / 60)
+    with _prepared(translation, p) as model:
+        found = _solved(translation, model, incumbent, trial, TRIAL_NODES) if box else None
+        if found and (found.problem or found.least >= incumbent - 2 * AIMED_GAP * abs(incumbent)):
+            return found
+        needs_box = found is not None and found.least == -math.inf
+        for label, variable in zip(translation.variables, translation.free, strict=True):
+            if needs_box and label.name in box:
+                _narrow(variable, *box[label.name])
+        found = _solved(translation, model, incumbent, max(deadline - time.monotonic(), 1e-3), -1)
+    found.is_within_box = needs_box
+    return found
+
+
+def _narrow(variable: Any, low: float, high: float) -> None:
+    # A little room, so that an optimum on the edge of the box is not lost to rounding.
+    if math.isfinite(low) and (variable.lb is None or low > variable.lb):
+        variable.setlb(low - 1e-9 * abs(low))
+    if math.isfinite(high) and (variable.ub is None or high < variable.ub):
+        variable.setub(high + 1e-9 * abs(high))
+
+
+@contextmanager
+def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
+    """The model at p, and put back afterwards.
+
+    SCIP lets any stock be zero. Where that breaks the stock's own rows, they get a switch.
+    """
+    model = translation.model
+    with ExitStack() as undo:
+        for param, value in zip(translation.params, p, strict=False):
+            undo.callback(param.set_value, param.value)
+            param.set_value(float(value))
+        for variable in translation.free:
+            undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
+        switches = pyo.Block()
+        model.add_component(unique_component_name(model, "switches"), switches)
+        undo.callback(model.del_component, switches)
+        switches.present = pyo.VarList(within=pyo.Binary)
+        switches.rows = pyo.ConstraintList()
+        for stock in (item for item in translation.stocks.each if item.balances and item.needs):
+            present = switches.present.add()
+            for k in stock.variables:
+                switches.rows.add((1 - present) * translation.free[k] == 0)
+            for row in (translation.constraints[k] for k in (*stock.balances, *stock.needs)):
+                sides = row.expr.args
+                for gap in (present * (left - right) for left, right in pairwise(sides)):
+                    switches.rows.add(gap == 0 if row.equality else gap <= 0)
+                row.deactivate()
+                undo.callback(row.activate)
+        yield model
+
+
+def _solved(
+    translation: Translation, model: Any, incumbent: float, seconds: float, nodes: int
+) -> Bound:
     from pyomo.contrib.solver.common.factory import SolverFactory
     from pyomo.contrib.solver.common.results import TerminationCondition
 
-    for param, value in zip(translation.params, p, strict=False):
-        param.set_value(float(value))
-    for label, variable in zip(translation.variables, translation.free, strict=True):
-        low, high = box.get(label.name, (-math.inf, math.inf))
-        # A little room, so that an optimum on the edge of the box is not lost to rounding.
-        if math.isfinite(low) and (variable.lb is None or low > variable.lb):
-            variable.setlb(float(low - 1e-9 * abs(low)))
-        if math.isfinite(high) and (variable.ub is None or high < variable.ub):
-            variable.setub(float(high + 1e-9 * abs(high)))
-    options = {"limits/gap": AIMED_GAP, "numerics/feastol": 1e-7}
+    options = {"limits/gap": AIMED_GAP, "numerics/feastol": 1e-7, "limits/totalnodes": nodes}
     if math.isfinite(incumbent):
         options["limits/dual"] = translation.sense * (incumbent - AIMED_GAP * abs(incumbent))
     try:
         with LoggingIntercept(level=logging.WARNING, module="pyomo"):
             result = SolverFactory("scip_direct").solve(
-                translation.model,
+                model,
                 time_limit=seconds,
                 load_solutions=False,
                 raise_exception_on_nonoptimal_result=False,

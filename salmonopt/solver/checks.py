@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.solver.linear import largest_by
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import TOLERANCE, Measures, worst
 
@@ -12,6 +13,7 @@ RESIDUALS = ("feasibility", "stationarity", "multiplier_signs", "complementarity
 FLAT = 1e-8
 LARGEST_EIGENPROBLEM = 1200
 VANISHED = 1e-9
+MOST_TAILS = 30
 
 
 @dataclass
@@ -26,22 +28,80 @@ class Checks:
     unique_optimum: np.ndarray
     unique_multipliers: np.ndarray
     passed: np.ndarray
+    fault: np.ndarray  # why a point that meets these conditions is still no optimum
 
     def of(self, point: int) -> dict[str, Any]:
-        return {name: values[point].item() for name, values in vars(self).items()}
+        return {
+            name: values[point].item() for name, values in vars(self).items() if name != "fault"
+        }
 
 
 def vanished(measures: Measures) -> np.ndarray:
-    """Whether a variable that must be positive has slid toward zero from where it started."""
-    points = measures.points
-    return (measures.program.positive & (points.x < VANISHED * points.typical)).any(axis=1)
+    """Which stocks have slid toward zero: far below their start, or out of every balance."""
+    program, points = measures.program, measures.points
+    if not program.positive.any():
+        return np.zeros(points.x.shape, bool)
+    rows, columns = program.jacobian_pattern
+    used = program.equality[rows] & program.positive[columns]
+    rows, columns = rows[used], columns[used]
+    shares = np.abs(measures.jacobian[:, used] * points.x[:, columns]) / measures.row_size[:, rows]
+    share = largest_by(columns, program.n, shares)
+    negligible = (share > 0) & (share < VANISHED)
+    negligible &= measures.weight < VANISHED * measures.reference
+    return program.positive & ((points.x < VANISHED * points.typical) | negligible)
+
+
+def _faults(measures: Measures) -> np.ndarray:
+    """What the residuals cannot see, because they are relative to the point's own size."""
+    program, points = measures.program, measures.points
+    faults = np.full(len(points), "", object)
+    if program.witness is None:
+        return faults
+    opinion = program.witness(points.x, points.p, points.typical)
+    rows, columns = program.hessian_pattern
+    curvature = np.zeros(points.x.shape)
+    curvature[:, rows[rows == columns]] = np.abs(measures.hessian[:, rows == columns])
+    slope = np.where(measures.free, np.abs(measures.slope), 0)
+    attainable = worst(slope * np.fmin(slope / curvature, measures.size))
+    priced = (np.abs(points.y[:, : opinion.row_sizes.shape[1]]) * opinion.row_sizes).sum(axis=1)
+    at_stake = opinion.objective.size + priced + 1e-9 * worst(measures.weight / measures.size**2)
+    faults[attainable > 1e-8 * at_stake] = "stationarity"
+    faults[flat_tails(measures).any(axis=1)] = "flat_tail"
+    faults[~opinion.agrees(measures.f)] = "unconfirmed"
+    return faults
+
+
+def flat_tails(measures: Measures) -> np.ndarray:
+    """The variables whose slope has only faded away: further in, it still points outward."""
+    program, points, bounds = measures.program, measures.points, measures.bounds
+    rows, columns = program.hessian_pattern
+    curved = np.isin(np.arange(program.n), rows[rows == columns]) & (not program.kinked)
+    endless = np.where(points.x > 0, np.isinf(bounds.upper), np.isinf(bounds.lower))
+    tails = measures.free & curved & endless & (measures.weight < TOLERANCE * measures.reference)
+    for variable in np.flatnonzero(tails.any(axis=0))[:MOST_TAILS]:
+        near = points.take(tails[:, variable])
+        here = near.x[:, variable].copy()
+        inner = np.clip(0, bounds.lower, bounds.upper)[tails[:, variable], variable]
+        outward, inward = np.zeros((2, len(near)), bool)
+        for factor in (2, 1.01, *(0.5 ** np.r_[1:12, 12:70:4])):
+            near.x[:, variable] = inner + factor * (here - inner)
+            given = near.x, near.y, near.p, np.ones((len(near), 1)), np.ones(near.x.shape)
+            downhill = -program.conditions(*given)[2][:, variable] * here
+            inward |= (downhill < 0) & (factor > 1)
+            outward |= (
+                downhill * near.x[:, variable] / here
+                > TOLERANCE * measures.heaviest[tails[:, variable]]
+            )
+        tails[tails[:, variable], variable] = outward & ~inward
+    tails[:, np.flatnonzero(tails.any(axis=0))[MOST_TAILS:]] = False
+    return tails
 
 
 def check(measures: Measures) -> Checks:
     on_bounds, on_rows = measures.wrong_sign
     signs = np.maximum(worst(on_bounds), worst(on_rows))
     residuals = (measures.feasibility, measures.stationarity, signs, measures.complementarity)
-    first_order = (np.max(residuals, axis=0) <= TOLERANCE) & ~vanished(measures)
+    first_order = (np.max(residuals, axis=0) <= TOLERANCE) & ~vanished(measures).any(axis=1)
 
     # A bound with no price holds nothing back, so curvature is checked across it too.
     bounds = measures.bounds
@@ -60,4 +120,7 @@ def check(measures: Measures) -> Checks:
     touching = measures.active | (measures.row_violation > -TOLERANCE)
     matrices = Matrices(measures, measures.clearance > TOLERANCE, touching, weighted=False)
     independent = matrices.independent_rows(1e-14) & (matrices.active == touching).all(axis=1)
-    return Checks(*residuals, upward, strict, independent, first_order & upward)
+    passed, fault = first_order & upward, np.full(len(upward), "", object)
+    if passed.any():
+        fault[passed] = _faults(measures if passed.all() else measures.take(passed))
+    return Checks(*residuals, upward, strict, independent, passed & (fault == ""), fault)

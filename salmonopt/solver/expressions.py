@@ -53,12 +53,18 @@ class Untranslatable(Exception):
 class Walker(nodes.StreamBasedExpressionVisitor):
     """`symbols` maps the id of each variable and mutable Param to its symbol.
 
-    A `smooth` walker refuses kinks and jumps that depend on a free variable.
+    A `smooth` walker refuses kinks and jumps that depend on a free variable. `offsets` maps
+    the ids of variables and named expressions to terms that are added to them.
     """
 
-    def __init__(self, symbols: dict[int, Any], smooth: bool) -> None:
+    def __init__(
+        self, symbols: dict[int, Any], smooth: bool, offsets: dict[int, Any] | None = None
+    ) -> None:
         super().__init__()
-        self.known = dict(symbols)
+        self.offsets = offsets or {}
+        self.known = symbols | {
+            k: symbols[k] + self.offsets[k] for k in self.offsets.keys() & symbols
+        }
         self.smooth = smooth
 
     def __call__(self, expression: Any) -> ca.SX:
@@ -87,8 +93,9 @@ class Walker(nodes.StreamBasedExpressionVisitor):
 
     def exitNode(self, node: Any, parts: list[Any]) -> Any:
         if node.is_named_expression_type():
-            self.known[id(node)] = parts[0]
-            return parts[0]
+            offset = self.offsets.get(id(node))
+            self.known[id(node)] = parts[0] if offset is None else parts[0] + offset
+            return self.known[id(node)]
         for kind, operation in ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*parts)

@@ -8,7 +8,8 @@ year by year in relative terms, then joins them into the optimum of the whole pr
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.ipopt import CONVERGED, Stop, magnitudes, run_ipopt
+from salmonopt.solver.compiled import Compiled
+from salmonopt.solver.ipopt import CONVERGED, Effort, Stop, magnitudes, run_ipopt
 from salmonopt.solver.program import Program, pick
 
 # Ranges of discount factors: what a window holds, what IPOPT can resolve, and what is kept of it.
@@ -16,12 +17,12 @@ SEEN, RESOLVED, KEPT = 1e-10, 1e-6, 1e-3
 
 
 def run_in_windows(
-    program: Program, p: np.ndarray, start: np.ndarray, scale: np.ndarray | None
+    program: Program, p: np.ndarray, start: np.ndarray, scale: np.ndarray | None, effort: Effort
 ) -> Stop:
     bounds = program.bounds(p[None])
     discount = bounds.discount[0]
     if discount.min() >= RESOLVED * discount.max():
-        return run_ipopt(program, p, start, scale)
+        return run_ipopt(program, p, start, scale, effort)
     term_discount = _latest(program.terms, program.x, discount)
     row_discount = _latest(program.g, program.x, discount)
     stop = Stop(
@@ -34,7 +35,10 @@ def run_in_windows(
             for factors in (discount, term_discount, row_discount)
         )
         window = program.restricted(pick(program.terms, terms), rows, free)
-        found = run_ipopt(window, np.r_[p, stop.x[~free]], guess[free])
+        found = run_ipopt(
+            window, np.r_[p, stop.x[~free]], guess[free], None, Effort(effort.iterations)
+        )
+        stop.iterations = max(stop.iterations, found.iterations)
         stop.x[free], stop.y[rows], stop.status = found.x, found.y, found.status
         stop.scale[free] = found.scale
         if found.status not in CONVERGED or discount.min() >= RESOLVED * first:
@@ -44,6 +48,12 @@ def run_in_windows(
         drift = np.exp(np.log(stop.x[lately] / start[lately]).mean()) if lately.any() else 1
         guess = np.where(program.positive, drift * start, start)
         first = discount[discount < KEPT * first].max()
+
+
+def undiscounted(program: Program, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """f at each of x, with every year given the same weight."""
+    terms = Compiled([program.x, program.p], [program.terms])(x, np.tile(p, (len(x), 1)))[0]
+    return (terms / _latest(program.terms, program.x, program.bounds(p[None]).discount[0])).sum(1)
 
 
 def _latest(expressions: ca.SX, x: ca.SX, discount: np.ndarray) -> np.ndarray:

@@ -1,28 +1,49 @@
 """One run of IPOPT, on a problem scaled by its starting point."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import cyipopt
 import numpy as np
 
 from salmonopt.solver.program import Program
 
-CONVERGED, INFEASIBLE, DIVERGING = (0, 1), 2, 4
-OPTIONS = {
+CONVERGED, INFEASIBLE, DIVERGING, STOPPED = (0, 1), 2, 4, 5
+OUT_OF_ITERATIONS, UNDEFINED = -1, -13
+IPOPTS_OWN_LIMIT = 3000
+QUIET = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change results
+    "check_derivatives_for_naninf": "yes",
+}
+NEAR_THE_START = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
-    "check_derivatives_for_naninf": "yes",
     "tol": 1e-9,
-    "max_iter": 300,
     # A small barrier keeps the search near its start, and so away from the empty river.
     "mu_init": 1e-4,
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
     "bound_mult_init_method": "mu-based",
 }
+PATIENCE = 20  # iterations without progress, after which a spare start is dropped
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A `spare` start is dropped if it stalls, or nears one of the `known` optima."""
+
+    iterations: int
+    spare: bool = False
+    known: Sequence[np.ndarray] = ()
+    ipopts_defaults: bool = False
+    radius: float = np.inf  # how far each variable may go, as a share of its magnitude
+
+    @classmethod
+    def plain(cls) -> "Effort":
+        return cls(IPOPTS_OWN_LIMIT, ipopts_defaults=True)
 
 
 @dataclass
@@ -32,7 +53,9 @@ class Stop:
     x: np.ndarray
     y: np.ndarray
     scale: np.ndarray
-    status: int
+    status: int = 0
+    iterations: int = 0
+    known: np.ndarray | None = None  # the optimum that it was heading for
 
 
 def magnitudes(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -41,11 +64,21 @@ def magnitudes(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarra
 
 
 def run_ipopt(
-    program: Program, p: np.ndarray, start: np.ndarray, scale: np.ndarray | None = None
+    program: Program, p: np.ndarray, start: np.ndarray, scale: np.ndarray | None, effort: Effort
 ) -> Stop:
+    if program.m and not len(program.jacobian_pattern[0]):  # IPOPT refuses such constraints
+        unconstrained = program.restricted(program.terms, np.zeros(program.m, bool))
+        return replace(run_ipopt(unconstrained, p, start, scale, effort), y=np.zeros(program.m))
     lower, upper, row_lower, row_upper, _ = (bound[0] for bound in program.bounds(p[None]))
-    scale = magnitudes(start, lower, upper) if scale is None else scale
-    scaled = _Scaled(program, p, start, scale)
+    if effort.ipopts_defaults:
+        scale = np.ones(program.n)
+    elif scale is None:
+        scale = magnitudes(start, lower, upper)
+    lower = np.maximum(lower, start - effort.radius * scale)
+    upper = np.minimum(upper, start + effort.radius * scale)
+    scaled = _Scaled(program, p, start, scale, effort)
+    # cyipopt logs each callback to the root logger, unless its own threshold is above that.
+    cyipopt.set_logging_level(logging.WARNING)
     problem = cyipopt.Problem(
         program.n,
         program.m,
@@ -55,12 +88,16 @@ def run_ipopt(
         row_lower * scaled.row_factor,
         row_upper * scaled.row_factor,
     )
-    for name, value in OPTIONS.items():
+    options = QUIET | {"max_iter": effort.iterations}
+    for name, value in (options if effort.ipopts_defaults else options | NEAR_THE_START).items():
         problem.add_option(name, value)
     x, info = problem.solve(start / scale)
     problem.close()
-    y = info["mult_g"] * scaled.row_factor / scaled.factor
-    return Stop(np.clip(x * scale, lower, upper), np.nan_to_num(y), scale, info["status"])
+    x = np.clip(x * scale, lower, upper)
+    y = np.nan_to_num(info["mult_g"] * scaled.row_factor / scaled.factor)
+    status = OUT_OF_ITERATIONS if info["status"] == STOPPED else info["status"]
+    scale = np.maximum(np.abs(x), 1) if effort.ipopts_defaults else scale
+    return Stop(x, y, scale, status, scaled.iterations, scaled.known)
 
 
 def _reciprocal(size: np.ndarray) -> np.ndarray:
@@ -71,9 +108,12 @@ class _Scaled:
     """cyipopt's callbacks, with each variable, constraint and the objective near one in size."""
 
     def __init__(
-        self, program: Program, p: np.ndarray, start: np.ndarray, scale: np.ndarray
+        self, program: Program, p: np.ndarray, start: np.ndarray, scale: np.ndarray, effort: Effort
     ) -> None:
         self.program, self.p, self.scale = program, p[None], scale[None]
+        self.effort, self.iterations = effort, 0
+        self.known: np.ndarray | None = None
+        self._records, self._last_progress = np.full(3, np.inf), 0
         self._at = b""
         jacobian = self._first_order(start / scale)[3]
         rows, columns = program.jacobian_pattern
@@ -82,6 +122,8 @@ class _Scaled:
         # Curvature counts too, or a start at the optimum would blow the objective up.
         given = start[None], np.zeros((1, program.m)), self.p, np.ones((1, 1)), self.scale
         self.factor = float(_reciprocal(program.conditions(*given)[3].max()))
+        if effort.ipopts_defaults:
+            self.factor, self.row_factor = 1.0, np.ones(program.m)
         self._jacobian_factor = self.row_factor[rows] * scale[columns]
         rows, columns = program.hessian_pattern
         self._triangle = rows >= columns
@@ -92,6 +134,25 @@ class _Scaled:
             self._at = x.tobytes()
             self._found = [part[0] for part in self.program.first_order(x * self.scale, self.p)]
         return self._found
+
+    def intermediate(
+        self, restoring: int, iteration: int, f: float, missed: float, slope: float, *_: float
+    ) -> bool:
+        """Whether to go on."""
+        self.iterations = iteration
+        if not self.effort.spare:
+            return True
+        x = np.frombuffer(self._at) * self.scale[0]
+        for known in self.effort.known:
+            if (np.abs(x - known) <= 1e-3 * np.abs(known) + 1e-4 * np.minimum(self.scale, 1)).all():
+                self.known = known
+                return False
+        # Progress is a lower objective, or a residual that has halved.
+        standing = np.array([f + 1e-4 * abs(f), 2 * missed, 2 * slope])
+        if (standing < self._records)[[1] if restoring else ...].any():
+            self._records = np.minimum(self._records, [f, missed, slope])
+            self._last_progress = iteration
+        return iteration - self._last_progress < PATIENCE
 
     def objective(self, x: np.ndarray) -> float:
         return self._first_order(x)[0][0] * self.factor

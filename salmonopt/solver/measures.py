@@ -5,6 +5,7 @@ of ten fish and one of ten million, and year 900 of a discounted path as well as
 """
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,9 +26,13 @@ class Measures:
         self.program, self.points, self.bounds = program, points, bounds
         floor = np.where(program.positive, TINY, np.minimum(points.typical, 1))
         self.size = np.maximum(np.abs(points.x), floor)
+        self.defined_at = points.x
+        self.infinite_slope = np.zeros(points.x.shape, bool)
         found = program.conditions(
             points.x, points.y, points.p, np.ones((len(points), 1)), self.size
         )
+        if not np.isfinite(found[0].sum() + found[3].sum()):
+            found = self._from_inside(found)
         f, self.g, self.slope, self.weight, row_size, self.jacobian, self.hessian = found
         self.f = f[:, 0]
         self.row_size = row_size + np.abs(self.g) + TINY
@@ -36,6 +41,27 @@ class Measures:
         heaviest = worst(self.weight / bounds.discount)
         self.heaviest = np.where(heaviest > 0, heaviest, 1)
         self.reference = self.heaviest[:, None] * bounds.discount
+
+    def _from_inside(self, exact: list[np.ndarray]) -> list[np.ndarray]:
+        """On a bound a slope may exist only as a limit, as that of x^0.6 does at zero."""
+        points, (f, g, slope, weight, *_) = self.points, exact
+        inward = (points.x == self.bounds.lower) * 1.0 - (points.x == self.bounds.upper)
+        inward *= ~np.isfinite(f + weight.sum(axis=1, keepdims=True))
+        if not inward.any():
+            return exact
+        self.defined_at = points.x + inward * np.maximum(4e-16 * np.abs(points.x), 1e-100)
+        # Their curvature there is enormous, and must not set the scale for the others.
+        size = np.where((inward != 0) & ~np.isfinite(weight), 0, self.size)
+        limits = self.program.conditions(
+            self.defined_at, points.y, points.p, np.ones((len(points), 1)), size
+        )
+        steep = np.abs(limits[2]) * self.size > 1e12 * worst(limits[3])[:, None]
+        self.infinite_slope = (inward != 0) & (np.isinf(slope) | (np.isnan(slope) & steep))
+        return [
+            np.where(np.isnan(f), limits[0], f),
+            np.where(np.isnan(g), limits[1], g),
+            *limits[2:],
+        ]
 
     def take(self, rows: np.ndarray) -> "Measures":
         """For some of the points, without evaluating the model again."""
@@ -46,6 +72,14 @@ class Measures:
         vars(part).pop("wrong_sign", None)
         part.points, part.bounds = self.points.take(rows), self.bounds.take(rows)
         return part
+
+    def by_parameter(self) -> np.ndarray:
+        """The derivative of the least f by each of p."""
+        exact = self.program.by_parameter(self.points, self.slope)
+        if not np.isnan(exact).any():
+            return exact
+        limit = self.program.by_parameter(replace(self.points, x=self.defined_at), self.slope)
+        return np.where(np.isnan(exact), limit, exact)
 
     @cached_property
     def relative_slope(self) -> np.ndarray:

@@ -1,17 +1,19 @@
 """Newton's method on the Kuhn-Tucker conditions of an active set."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from salmonopt.solver.checks import Checks, check
+from salmonopt.solver.checks import Checks, check, vanished
 from salmonopt.solver.ipopt import CONVERGED, Stop
 from salmonopt.solver.matrices import Matrices
-from salmonopt.solver.measures import TOLERANCE, Measures
+from salmonopt.solver.measures import TOLERANCE, Measures, worst
 from salmonopt.solver.program import Bounds, Points, Program
 
 EXACT = 1e-14
 ON_BOUND = 1e-14
 LARGEST_FALL = 0.9  # of a variable that must stay positive, in one step
-POLISH_STEPS, ACTIVE_SETS, RELEASES = 60, 12, 3
+POLISH_STEPS, BRIEF_POLISH, ACTIVE_SETS, RELEASES = 60, 25, 12, 3
 
 
 def converge(
@@ -62,15 +64,17 @@ def _step(measures: Measures, stop_at_bounds: bool) -> None:
 
 
 def polish(
-    program: Program, p: np.ndarray, stop: Stop, typical: np.ndarray
+    program: Program, p: np.ndarray, stop: Stop, typical: np.ndarray, steps: int | None = None
 ) -> tuple[Measures, Checks]:
     """From near the optimum to exactly on it: find the active set, and solve its equations."""
     point, doubtful = _with_likely_active_set(program, p, stop)
     point.typical = typical[None]
     whole = np.arange(1)
+    if steps or stop.status not in CONVERGED:  # far from an optimum, more steps seldom help
+        return refine(program, point, steps or BRIEF_POLISH, RELEASES)
     measures, checks = refine(program, point.take(whole), POLISH_STEPS, ACTIVE_SETS)
     # Next to a corner, more can seem to bind than can hold at once: let each go in turn.
-    for k in doubtful[:RELEASES] if not checks.passed[0] and stop.status in CONVERGED else ():
+    for k in doubtful[:RELEASES] if not checks.passed[0] and not vanished(measures).any() else ():
         trial = point.take(whole)
         if k < program.n:
             trial.side[0, k] = 0
@@ -91,7 +95,28 @@ def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[M
         measures = Measures(program, points, bounds)
         if not revisions_left or not _revise_active_set(measures):
             break
+    measures = with_empty_stocks_priced(measures)
     return measures, check(measures)
+
+
+def with_empty_stocks_priced(measures: Measures) -> Measures:
+    """Where a balance holds a stock at zero, its bound is redundant and the prices are not unique.
+
+    This picks those that leave the bound unpriced: they are the values of one more fish.
+    """
+    program, points = measures.program, measures.points
+    if program.emptiable is None:
+        return measures
+    free = measures.free | program.emptiable
+    change = Matrices(measures, free, measures.active).newton_step(measures.slope, 0 * measures.g)[
+        1
+    ]
+    trial = replace(points, y=points.y + change)
+    found = Measures(program, trial, measures.bounds)
+    signs = np.maximum(*map(worst, found.wrong_sign))
+    sound = (found.error <= TOLERANCE) & (signs <= TOLERANCE)
+    points.y = np.where(sound[:, None], trial.y, points.y)
+    return Measures(program, points, measures.bounds)
 
 
 def _with_likely_active_set(

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import casadi as ca
 import numpy as np
-import pyomo.environ as pyo
 
+from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.translate import Label, Translation
 
@@ -43,9 +43,7 @@ class Prices:
             if has_upper[k]:
                 found.append((_side(label, "upper"), 3 * m + n + k))
         for k, variable in enumerate(translation.fixed, len(translation.params)):
-            if (
-                variable.domain is not pyo.PositiveReals or variable.value != 0
-            ):  # not an absent stock
+            if not is_absent(variable):
                 label = translation.parameters[k]
                 label = replace(
                     label, name=f"{label.name}.fixed", meaning="per unit added to its fixed value"
@@ -63,6 +61,7 @@ class Prices:
         points, equality = measures.points, self.translation.program.equality
         y = np.where(np.abs(measures.relative_y) < NOISE, 0, points.y)
         slope = np.where(np.abs(measures.relative_slope) < NOISE, 0, measures.slope)
+        slope = np.where(measures.infinite_slope, np.inf * slope, slope)
         given_discount = np.ones(1)
         if current_value and self.translation.dated:
             row_discount, given_discount = self.translation.discounts(points.p)
@@ -73,9 +72,7 @@ class Prices:
         rows = np.where(equality, -self.translation.sense * y, row_sides[0] + row_sides[1])
         parts = [rows, *row_sides, *sides]
         if self._prices_fixed:
-            fixed = self.translation.sense * self.translation.program.by_parameter(
-                points, measures.slope
-            )
+            fixed = self.translation.sense * measures.by_parameter()
             parts.append(fixed / given_discount)
         return np.concatenate(parts, axis=1)[:, self._columns] + 0.0
 

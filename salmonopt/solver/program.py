@@ -1,5 +1,6 @@
 """A nonlinear programme in symbols, with its exact sparse derivatives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -8,7 +9,10 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
-from salmonopt.solver.linear import largest_by
+from salmonopt.solver.confirm import Opinion
+from salmonopt.solver.linear import largest_by, sum_by
+
+SMALL = 60  # variables; a larger model is surveyed at a few points only
 
 
 class Bounds(NamedTuple):
@@ -65,11 +69,46 @@ class Program:
     discount: ca.SX  # of each variable's year
     positive: np.ndarray  # variables for which zero is out of bounds
     equality: np.ndarray
+    emptiable: np.ndarray | None = None  # stocks that are allowed to be zero in this program
+    # (x, p, magnitudes of x) -> what the Pyomo model says of these points
+    witness: Callable[[np.ndarray, np.ndarray, np.ndarray], Opinion] | None = None
+    kinked: bool = False
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.g.numel()
         self.f = ca.sum1(self.terms)
         self.dated = not self.discount.is_one()
+        self.small = self.n <= SMALL
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return not len(self.hessian_pattern[0]) and not self.kinked
+
+    def confirms(
+        self, x: np.ndarray, p: np.ndarray, f: np.ndarray, typical: np.ndarray
+    ) -> np.ndarray:
+        return self.witness(x, p, typical).agrees(f) if self.witness else np.ones(len(x), bool)
+
+    def violations(
+        self, x: np.ndarray, p: np.ndarray, lifted: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For many x and one p: f, and the largest relative miss of an equality and of a limit.
+
+        `lifted` marks rows that do not apply, point by point.
+        """
+        f, g, _, jacobian = self.first_order(x, np.broadcast_to(p, (len(x), len(p))))
+        rows, columns = self.jacobian_pattern
+        terms = np.nan_to_num(np.abs(jacobian * x[:, columns]), posinf=0)
+        bounds = self.bounds(p[None])
+        missed = np.maximum(bounds.row_lower - g, g - bounds.row_upper)
+        missed = np.where(lifted, 0, missed / (np.abs(g) + sum_by(rows, self.m, terms) + 1e-300))
+        beyond = np.maximum(bounds.lower - x, x - bounds.upper) / (np.abs(x) + 1e-300)
+        limits = np.c_[missed[:, ~self.equality], beyond]
+        return (
+            f[:, 0],
+            missed[:, self.equality].max(axis=1, initial=0),
+            limits.max(axis=1, initial=0),
+        )
 
     def bounds(self, p: np.ndarray) -> Bounds:
         return Bounds(*self._bounds(p))
@@ -94,7 +133,12 @@ class Program:
 
     @cached_property
     def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
-        return _pattern(self._jacobian)
+        return pattern_of(self._jacobian.sparsity())
+
+    def involves(self, variables: np.ndarray) -> np.ndarray:
+        """Which rows hold any of these variables."""
+        rows, columns = self.jacobian_pattern
+        return np.bincount(rows, variables[columns], self.m) > 0
 
     def largest_by_row(self, entries: np.ndarray) -> np.ndarray:
         """For each point, the largest in each constraint of values laid out like the Jacobian's."""
@@ -102,7 +146,7 @@ class Program:
 
     @cached_property
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
-        return _pattern(self._second_order[3])
+        return pattern_of(self._second_order[3].sparsity())
 
     @cached_property
     def first_order(self) -> Compiled:
@@ -166,6 +210,7 @@ class Program:
             pick(self.discount, free),
             self.positive[free],
             self.equality[rows],
+            kinked=self.kinked,
         )
 
 
@@ -173,6 +218,6 @@ def pick(symbols: ca.SX, chosen: np.ndarray) -> ca.SX:
     return symbols[np.flatnonzero(chosen).tolist(), 0] if chosen.any() else ca.SX(0, 1)
 
 
-def _pattern(matrix: ca.SX) -> tuple[np.ndarray, np.ndarray]:
-    rows, columns = matrix.sparsity().get_triplet()
+def pattern_of(sparsity: ca.Sparsity) -> tuple[np.ndarray, np.ndarray]:
+    rows, columns = sparsity.get_triplet()
     return np.array(rows, dtype=int), np.array(columns, dtype=int)

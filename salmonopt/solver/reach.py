@@ -1,7 +1,6 @@
 """Why a problem is infeasible: which limit cannot be met, and how near one can come."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +28,7 @@ class Shortfall:
 
 
 def find_shortfall(
-    program: Program, p: np.ndarray, starts_for: Callable[[Program], Starts]
+    program: Program, p: np.ndarray, starts: Starts
 ) -> Shortfall | np.ndarray | None:
     """Meet the limits one by one. Gives the first that fails, or a point that meets them all."""
     bounds = program.bounds(p[None])
@@ -39,9 +38,7 @@ def find_shortfall(
         rows = program.equality.copy()
         rows[kept] = True
         relaxed = program.restricted(objective, rows)
-        starts = starts_for(relaxed)
-        starts.first += start
-        return Search(relaxed, p).run(starts)
+        return Search(relaxed, p).run(replace(starts, given=start or starts.given))
 
     def push(row: int, is_floor: bool, kept: list[int], start: np.ndarray) -> Shortfall | Search:
         nearest = search(program.g[row] * (-1 if is_floor else 1), kept, [start])
@@ -53,9 +50,12 @@ def find_shortfall(
         return nearest
 
     kept: list[int] = []
-    unlimited, starts = search(program.terms, kept, []), starts_for(program)
+    unlimited = search(program.terms, kept, [])
     # Without its limits the problem may have no optimum, and then any start will do.
-    best = unlimited.optima[0].point.x[0] if unlimited.optima else [*starts.first, *starts.spare][0]
+    if unlimited.optima:
+        best = unlimited.optima[0].point.x[0]
+    else:
+        best = [*starts.given, *starts.spread.points, *starts.spread.blind(1)][0]
     for _ in range(MOST_LIMITS):
         g = program.first_order(best[None], p[None])[1][0]
         required = np.where(g < lower, lower, upper)

@@ -1,20 +1,27 @@
 """Finding the local optima of one Program from several starts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from salmonopt.solver.checks import RESIDUALS, Checks, vanished
 from salmonopt.solver.horizon import run_in_windows
-from salmonopt.solver.ipopt import DIVERGING, INFEASIBLE, Stop
+from salmonopt.solver.ipopt import DIVERGING, INFEASIBLE, OUT_OF_ITERATIONS, UNDEFINED, Effort, Stop
 from salmonopt.solver.measures import TOLERANCE, Measures
 from salmonopt.solver.newton import polish
 from salmonopt.solver.program import Points, Program
-from salmonopt.solver.starts import Starts
+from salmonopt.solver.starts import USUAL_STARTS, Candidates, Starts
 
 SAME_VALUE = 1e-10
 CLEARLY_BETTER = 1e-6
 RESCALINGS = 2
+# In IPOPT's iterations, so that a result does not depend on the speed of the machine.
+FIRST_START, FURTHER_START, SHARE_OF_A_START, LEAST_CHARGE = 300, 120, 50, 10
+FRUITLESS_STARTS = 2
+CREEPING = (0.1, 0.01, 0.01, 0.001)
+WELL_SURVEYED = 6  # feasible points; with fewer, an infeasible start is tried too
 
 
 @dataclass
@@ -39,6 +46,14 @@ class Optimum:
         return bool((np.abs(self.point.x - other.point.x) <= 1e-6 * self.measures.size).all())
 
 
+class Ending(NamedTuple):
+    """How a start ended: "optimal", or else what stopped it or which check it failed, and where."""
+
+    kind: str
+    x: np.ndarray
+    gone: np.ndarray | None = None  # the stocks that fell to zero
+
+
 @dataclass
 class Search:
     """`best_seen` is the least f at any feasible point, whether or not it passed the checks."""
@@ -47,75 +62,152 @@ class Search:
     p: np.ndarray
     optima: list[Optimum] = field(default_factory=list)
     best_seen: float = np.inf
-    endings: list[str] = field(default_factory=list)
-    most_violated: int | None = None
+    endings: list[Ending] = field(default_factory=list)
+    iterations: int = 0
 
     @property
     def settled(self) -> bool:
         return bool(self.optima) and not self.optima[0].beaten_by(self.best_seen)
 
+    def ended(self, *kinds: str) -> list[Ending]:
+        return [ending for ending in self.endings if ending.kind in kinds]
+
     def run(self, starts: Starts) -> "Search":
-        self.best_seen = min(self.best_seen, starts.best_seen)
-        for start in starts.first:
-            self.descend(start)
-        for start in starts.spare:
-            if (
-                self.settled
-                or self.endings.count("vanished") + self.endings.count("infeasible") > 1
-            ):
+        """The first start gets all the effort that it needs, and the others share a budget."""
+        queue = self._in_order(starts)
+        self.descend(next(queue))
+        if self.program.is_linear and (self.optima or self.ended("infeasible", "unbounded")):
+            return self
+        further = (starts.count or USUAL_STARTS) - 1
+        budget, fruitless = self.iterations + further * SHARE_OF_A_START, 0
+        for _ in range(further):
+            if self.iterations >= budget or (start := next(queue, None)) is None:
                 break
-            self.descend(start)
+            known, spent = len(self.optima), self.iterations
+            self.descend(start, allowed=min(FURTHER_START, budget - spent))
+            self.iterations = max(self.iterations, spent + LEAST_CHARGE)
+            fruitless = 0 if len(self.optima) > known else fruitless + 1
+            concluded = self.settled or len(self.ended("vanished", "infeasible", "unbounded")) > 1
+            if starts.count is None and concluded and fruitless >= FRUITLESS_STARTS:
+                break
         return self
 
-    def descend(self, start: np.ndarray, scale: np.ndarray | None = None) -> None:
-        """`scale` gives the variables' magnitudes, where the start itself does not."""
-        stop = run_in_windows(self.program, self.p, start, scale)
-        first = stop
+    def _in_order(self, starts: Starts) -> Iterator[np.ndarray]:
+        """Lazily, so that nothing is surveyed for a model that its own start settles."""
+        yield from starts.given[:1]
+        candidates = Candidates(self.program, self.p, starts)
+        self._note_feasible(candidates.exact, np.ones(self.program.n))
+        yield from starts.given[1:]
+        accounted = 0
+        ends: list[np.ndarray] = []
+        while True:
+            ends += [e.x for e in self.endings[accounted:] if e.kind in ("optimal", "vanished")]
+            candidates.pass_over(ends[-3:])
+            if not len(candidates.feasible):
+                break
+            accounted, ends = len(self.endings), [candidates.take()]
+            yield ends[0]
+        blind = starts.spread.blind((starts.count or USUAL_STARTS) if self.program.small else 1)
+        spare = [*candidates.outside[:2], *blind[len(starts.given) > 0 :]]
+        for tried, start in enumerate(spare):
+            poorly_surveyed = candidates.found_feasible < WELL_SURVEYED and not tried
+            concluded = self.settled or (self.ended("vanished") and candidates.found_feasible)
+            if concluded and starts.count is None and not (poorly_surveyed and self.program.small):
+                return
+            yield start
+
+    def descend(
+        self, start: np.ndarray, scale: np.ndarray | None = None, allowed: int | None = None
+    ) -> None:
+        """`scale` gives the variables' magnitudes, where the start itself does not.
+
+        Without a number of iterations `allowed`, IPOPT's own defaults are the last resort.
+        """
+        known = [optimum.point.x[0] for optimum in self.optima if optimum.checks.unique_optimum[0]]
+        effort = Effort(allowed, True, known) if allowed else Effort(FIRST_START)
+        first = stop = self._run_ipopt(start, scale, effort)
         dated = self.program.dated  # such a stock may rightly dwindle far below its start
         for attempt in range(RESCALINGS + 1):
             ending = self._finish(stop, stop.scale if dated else first.scale)
-            if ending == "optimal" or attempt == RESCALINGS or not np.isfinite(stop.x).all():
-                break
-            if ending in ("infeasible", "unbounded") or (ending == "vanished" and not dated):
+            conclusive = ending.kind in ("optimal", "infeasible", "unbounded", "undefined")
+            hopeless = (ending.kind == "vanished" and not dated) or not np.isfinite(stop.x).all()
+            if conclusive or hopeless or attempt == RESCALINGS or stop.status == OUT_OF_ITERATIONS:
                 break
             # The start may have been of the wrong size, and the scaling with it.
-            stop = run_in_windows(self.program, self.p, stop.x, scale)
-        if (
-            ending != "optimal"
-            and self._finish(Stop(start, 0 * first.y, first.scale, 0), first.scale, False)
-            == "optimal"
-        ):
-            ending = "optimal"  # IPOPT left a start that was all but exact
+            stop = self._run_ipopt(stop.x, scale, effort)
+        if ending.kind != "optimal":
+            # IPOPT may have left a start that was all but exact.
+            again = self._finish(Stop(start, 0 * first.y, first.scale), first.scale, steps=10)
+            ending = again if again.kind == "optimal" else ending
+        decided = ending.kind in ("optimal", "vanished") or (
+            self.program.is_linear and ending.kind in ("infeasible", "unbounded")
+        )
+        if not decided and allowed is None and not dated:
+            stop = self._run_ipopt(start, scale, Effort.plain())
+            ending = self._finish(stop, np.where(self.program.positive, first.scale, stop.scale))
+        if ending.kind == "optimal" and not dated and self._is_unexplained(start):
+            ending = self._creep(start, first.scale)
         self.endings.append(ending)
 
-    def _finish(self, stop: Stop, typical: np.ndarray, from_ipopt: bool = True) -> str:
+    def _is_unexplained(self, start: np.ndarray) -> bool:
+        """Whether this start is feasible, and better than every optimum."""
+        f, off_balance, over_limit = self.program.violations(start[None], self.p)
+        return max(off_balance[0], over_limit[0]) <= TOLERANCE and self.optima[0].beaten_by(f[0])
+
+    def _creep(self, start: np.ndarray, scale: np.ndarray) -> Ending:
+        """IPOPT's first steps can leap out of a narrow valley, so keep it near its start."""
+        for radius in CREEPING:
+            stop = self._run_ipopt(start, scale, Effort(FURTHER_START, radius=radius))
+            ending = self._finish(stop, scale)
+            start = stop.x if self._is_unexplained(stop.x) else start
+            if not self._is_unexplained(start):
+                break
+        return ending
+
+    def _run_ipopt(self, start: np.ndarray, scale: np.ndarray | None, effort: Effort) -> Stop:
+        stop = run_in_windows(self.program, self.p, start, scale, effort)
+        self.iterations += stop.iterations
+        return stop
+
+    def _finish(self, stop: Stop, typical: np.ndarray, steps: int | None = None) -> Ending:
+        if stop.known is not None:
+            return Ending("optimal", stop.known)
         if stop.status == DIVERGING:
-            self._note_feasible(stop, typical)
-            return "unbounded"
-        measures, checks = polish(self.program, self.p, stop, typical)
+            feasible = self._note_feasible(stop.x[None], typical)
+            return Ending("unbounded" if feasible else "diverged", stop.x)
+        measures, checks = polish(self.program, self.p, stop, typical, steps)
+        x = measures.points.x[0]
         if checks.passed[0]:
             self._keep(Optimum(measures, checks))
-            return "optimal"
-        if measures.feasibility[0] <= TOLERANCE / 1000 and not vanished(measures)[0]:
-            self.best_seen = min(self.best_seen, float(measures.f[0]))
-        if not from_ipopt:
-            return ""
-        at_stop = self._note_feasible(stop, typical)
+            return Ending("optimal", x)
+        if measures.feasibility[0] <= TOLERANCE / 1000:
+            self._note_feasible(x[None], typical)
+        self._note_feasible(stop.x[None], typical)
+        gone = self.program.positive & (stop.x < 1e-5 * typical)
+        gone |= vanished(measures)[0] & (measures.feasibility[0] <= 1e-6)
         if stop.status == INFEASIBLE and self.program.m:
-            self.most_violated = int(np.nan_to_num(at_stop.row_violation[0]).argmax())
-            return "infeasible"
-        if (self.program.positive & (stop.x < 1e-5 * typical)).any():
-            return "vanished"
+            return Ending("infeasible", stop.x)
+        if gone.any():
+            return Ending("vanished", stop.x, gone)
+        if checks.fault[0]:
+            return Ending(checks.fault[0], x)
+        if stop.status in (OUT_OF_ITERATIONS, UNDEFINED):
+            return Ending("undefined" if stop.status == UNDEFINED else "iterations", stop.x)
         failed = [name for name in RESIDUALS if not getattr(checks, name)[0] <= TOLERANCE]
-        return failed[0] if failed else "second_order"
+        return Ending(failed[0] if failed else "second_order", x)
 
-    def _note_feasible(self, stop: Stop, typical: np.ndarray) -> Measures:
-        unset = np.zeros((1, self.program.n)), np.zeros((1, self.program.m))
-        point = Points(stop.x[None], stop.y[None], *unset, self.p[None], typical[None])
-        measures = Measures(self.program, point, self.program.bounds(point.p))
-        if measures.feasibility[0] <= TOLERANCE:
-            self.best_seen = min(self.best_seen, float(measures.f[0]))
-        return measures
+    def _note_feasible(self, x: np.ndarray, typical: np.ndarray) -> bool:
+        """Only a point that the model itself confirms may stand against an optimum."""
+        f, off_balance, over_limit = self.program.violations(x, self.p)
+        feasible = (np.maximum(off_balance, over_limit) <= TOLERANCE) & np.isfinite(f)
+        feasible &= ~(self.program.positive & (x <= 0)).any(axis=1)
+        for row in np.flatnonzero(feasible)[np.argsort(f[feasible])][:3]:
+            if f[row] >= self.best_seen:
+                return True
+            if self.program.confirms(x[[row]], self.p[None], f[[row]], typical[None])[0]:
+                self.best_seen = float(f[row])
+                return True
+        return False
 
     def _keep(self, found: Optimum) -> None:
         for known in self.optima:

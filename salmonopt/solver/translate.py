@@ -3,8 +3,9 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import casadi as ca
@@ -13,12 +14,15 @@ import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
 from salmonopt.errors import InputError
+from salmonopt.modelling.derived import derived_values, survival_limits
 from salmonopt.modelling.names import dotted_name, mutable_params
+from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.confirm import Evaluation, Opinion, Sized, second_opinion
 from salmonopt.solver.expressions import Untranslatable, Walker, constant
 from salmonopt.solver.program import Program
+from salmonopt.solver.stocks import Stocks
 
-ROUNDING = 1e-13
 OPEN_AT_ZERO = (pyo.PositiveReals,)
 UNSUPPORTED = (
     "SOSConstraint",
@@ -49,12 +53,17 @@ class Label:
 
 
 class Translation:
-    """Mutable Params and fixed variables become the symbols p, so new values need no rebuilding."""
+    """Mutable Params and fixed variables become the symbols p, so new values need no rebuilding.
+
+    `kept` and `kept_rows` mark what is left of `free` and `constraints` when stocks are lost.
+    """
 
     def __init__(self, model: Any) -> None:
         self.model = model
+        self.never_lost: frozenset[str] = frozenset()  # as the formulation has branches for that
+        self.edge_owners: list[int] = []  # the lost stock of each row beyond the model's own
         self._timeline: Any = getattr(model, "timeline", None)
-        objective = _only_objective(model)
+        objective = self._objective = _only_objective(model)
         self.sense = 1.0 if objective.sense == pyo.minimize else -1.0
         self.objective = self._label(objective)
 
@@ -67,15 +76,18 @@ class Translation:
         given = self.params + self.fixed
         x, p = ca.SX.sym("x", len(self.free)), ca.SX.sym("p", len(given))
         symbols = dict(zip(map(id, self.free + given), x.nonzeros() + p.nonzeros(), strict=True))
+        self._symbols = symbols
         self._smooth = Walker(symbols, smooth=True)
         self._any = Walker(symbols, smooth=False)
 
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.constraints = constraints
+        self.kept, self.kept_rows = np.ones(len(self.free), bool), np.ones(len(constraints), bool)
         rows = [self._row(constraint) for constraint in constraints]
         bounds = [self._bounds(variable) for variable in self.free]
         whole = objective.expr
         terms = whole.args if isinstance(whole, nodes.SumExpression) else [whole]
-        self.program = Program(
+        program = Program(
             x,
             p,
             self.sense * column([self._walk(objective, term) for term in terms]),
@@ -87,7 +99,9 @@ class Translation:
             column([self._discount(variable) for variable in self.free]),
             np.array([v.domain in OPEN_AT_ZERO and v.lb == 0 for v in self.free]),
             np.array([isinstance(c.expr, nodes.EqualityExpression) for c in constraints], bool),
+            witness=self.opinion,
         )
+        self.program = without_inert_rows(program)
         self.variables = [self._label(variable) for variable in self.free]
         self.rows = [self._label(constraint) for constraint in constraints]
         self.parameters = [self._label(item) for item in given]
@@ -96,14 +110,16 @@ class Translation:
         ]
 
         self._any.known |= self._smooth.known
+        self.derived = derived_values(model)
         shown = [
             (label, item)
             for item in model.component_data_objects((pyo.Var, pyo.Expression), active=True)
             if (label := self._label(item)).reported
+            and item.parent_component().name not in self.derived
         ]
         self.values = [label for label, _ in shown]
-        self._values = column([self._walk(item, item, self._any) for _, item in shown])
-        self._margin = self._persistence_margin()
+        self.items = {label.name: item for label, item in shown}
+        self.value_symbols = column([self._walk(item, item, self._any) for _, item in shown])
         for labels in (self.values, self.rows, self.parameters):
             _refuse_twins(labels)
 
@@ -124,30 +140,69 @@ class Translation:
         return [math.nan if variable.value is None else variable.value for variable in self.free]
 
     @cached_property
-    def evaluate(self) -> Compiled:
-        """(x, p) -> the objective and the reported values."""
-        outputs = [self.sense * self.program.f, self._values]
-        return Compiled([self.program.x, self.program.p], outputs)
+    def stocks(self) -> Stocks:
+        needs = {id(limit) for limit in survival_limits(self.model)}
+        return Stocks(
+            self.program,
+            [variable.index() for variable in self.free],
+            np.array([label.name in self.never_lost for label in self.variables], bool),
+            np.array([id(row) in needs for row in self.constraints], bool),
+        )
+
+    def widened(self, x: np.ndarray) -> np.ndarray:
+        """With zeros for the stocks that are lost."""
+        return _widened(x, self.kept)
+
+    def widened_multipliers(self, y: np.ndarray) -> np.ndarray:
+        return _widened(y[:, : self.kept_rows.sum()], self.kept_rows)
+
+    def opinion(self, x: np.ndarray, p: np.ndarray, typical: np.ndarray) -> Opinion:
+        """What the Pyomo model itself says of these points; `culprit` counts `checked`."""
+        found = second_opinion(
+            self.evaluation(x, p, typical), self._objective, *self.checked, len(x)
+        )
+        value, size = found.objective
+        return found._replace(objective=Sized(self.sense * value, size))
+
+    def evaluation(self, x: np.ndarray, p: np.ndarray, typical: np.ndarray) -> Evaluation:
+        # A variable that should be zero is so only to within rounding of its usual size.
+        sizes = np.abs(x) + 1e-4 * np.minimum(typical, 1) * ~self.program.positive
+        leaves = {
+            id(item): Sized(value, size) if len(x) > 1 else Sized(value[0], size[0])
+            for items, values, magnitudes in (
+                (self.free, self.widened(x), self.widened(sizes)),
+                (self.params + self.fixed, p, np.abs(p)),
+            )
+            for item, value, size in zip(items, values.T, magnitudes.T, strict=True)
+        }
+        return Evaluation(leaves)
+
+    @property
+    def checked(self) -> tuple[list[Any], list[Any]]:
+        """The constraints that apply, and the variables whose bounds do."""
+        present = [variable for variable in self.fixed if not is_absent(variable)]
+        return list(compress(self.constraints, self.kept_rows)), [*self.free, *present]
+
+    def symbol(self, item: Any) -> ca.SX:
+        return self._walk(item, item, self._any)
+
+    def offset(self, offsets: dict[int, ca.SX]) -> tuple[ca.SX, ca.SX]:
+        """f and g, with a term added to each variable or named expression whose id is given."""
+        walker = Walker(self._symbols, smooth=False, offsets=offsets)
+        rows = [self._row(constraint, walker)[1] for constraint in self.constraints]
+        return self.sense * walker(self._objective.expr), column(rows)
 
     @cached_property
     def discounts(self) -> Compiled:
         """p -> the discount factor of each constraint, and of each of p."""
         return Compiled([self.program.p], self._discounts)
 
-    def persistence(self, p: np.ndarray) -> np.ndarray:
-        """Above zero where `m.persists_if` holds, relative to the size of its sides."""
-        return self._persistence(p)[0][:, 0]
-
-    @cached_property
-    def _persistence(self) -> Compiled:
-        return Compiled([self.program.p], [self._margin])
-
     @cached_property
     def fingerprint(self) -> tuple[Any, ...]:
         """Equal for two models only if they differ in nothing but the values of p."""
         program = self.program
         parts = [program.terms, program.g, program.lower, program.upper, program.row_lower]
-        parts += [program.row_upper, program.discount, self._values, self._margin]
+        parts += [program.row_upper, program.discount, self.value_symbols]
         code = ca.Function("model", [program.x, program.p], parts).serialize()
         names = [[label.name for label in labels] for labels in (self.parameters, self.values)]
         return code, self.layout, names, program.positive.tolist()
@@ -164,10 +219,10 @@ class Translation:
         except Untranslatable as problem:
             raise ModelError(component, str(problem)) from None
 
-    def _row(self, constraint: Any) -> tuple[Any, ca.SX, Any]:
+    def _row(self, constraint: Any, walker: Walker | None = None) -> tuple[Any, ca.SX, Any]:
         written = constraint.expr
         if isinstance(written, nodes.EqualityExpression):
-            left, right = (self._walk(constraint, side) for side in written.args)
+            left, right = (self._walk(constraint, side, walker) for side in written.args)
             return constant(0), left - right, constant(0)
         if not isinstance(written, nodes.RelationalExpression):
             raise ModelError(constraint, "is not an equation or an inequality")
@@ -179,7 +234,7 @@ class Translation:
             ) from None
         return (
             constant(-math.inf) if lower is None else self._walk(constraint, lower),
-            self._walk(constraint, body),
+            self._walk(constraint, body, walker),
             constant(math.inf) if upper is None else self._walk(constraint, upper),
         )
 
@@ -211,21 +266,41 @@ class Translation:
         )
 
     def _label(self, item: Any) -> Label:
-        doc = item.parent_component().doc or ""
-        parts = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]\s*", doc, re.DOTALL)
-        meaning, unit = parts.groups() if parts else (doc, "")
+        meaning, unit = described(item.parent_component().doc)
         year = self._year(item)
         reported = year is None or self._timeline.years.ord(year) <= self._timeline.reported
         return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None)
 
-    def _persistence_margin(self) -> ca.SX:
-        condition = getattr(self.model, "persists_if", True)
-        if isinstance(condition, bool | np.bool_):
-            return ca.SX(1.0 if condition else -1.0)
-        if not isinstance(condition, nodes.InequalityExpression) or not condition.is_fixed():
-            raise InputError("m.persists_if must be an inequality between parameters alone.")
-        less, more = map(self._any, condition.args)
-        return (more - less) / (ca.fabs(more) + ca.fabs(less) + 1e-300) - ROUNDING
+
+def described(doc: str | None) -> tuple[str, str]:
+    """The meaning and the unit, from "meaning [unit]"."""
+    parts = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]\s*", doc or "", re.DOTALL)
+    return (parts[1], parts[2]) if parts else (doc or "", "")
+
+
+def without_inert_rows(program: Program) -> Program:
+    """A constraint on fixed values alone is nothing to solve for. The witness still checks it."""
+    inert = (
+        ~np.array(ca.which_depends(program.g, program.x, 1, True), bool)
+        if program.m and program.n
+        else np.ones(program.m, bool)
+    )
+    if not inert.any():
+        return program
+    places = np.flatnonzero(inert).tolist()
+    row_lower, row_upper = ca.SX(program.row_lower), ca.SX(program.row_upper)
+    row_lower[places], row_upper[places] = -math.inf, math.inf
+    return replace(
+        program, row_lower=row_lower, row_upper=row_upper, equality=program.equality & ~inert
+    )
+
+
+def _widened(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    if kept.all():
+        return values
+    whole = np.zeros((len(values), len(kept)))
+    whole[:, kept] = values
+    return whole
 
 
 def _only_objective(model: Any) -> Any:

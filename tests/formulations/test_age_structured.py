@@ -237,7 +237,7 @@ def test_what_an_analyst_adds_is_reported_with_its_price(tmp_path):
 def test_an_edit_that_saves_the_stock_is_not_called_extinct(tmp_path):
     path = edited("economic_yield", tmp_path, "s * recruits(p, B)", "3 * s * recruits(p, B)")
     run = solve(path, juvenile_survival=0.004)
-    assert run.objective == approx(13419.47) and "persists_if" in run.warnings[-1]
+    assert run.objective == approx(13419.47) and not run.warnings
     swept = salmonopt.sweep(path, vary={"juvenile_survival": [0.001, 0.002, 0.004]})
     assert swept.frame["status"].tolist() == ["extinct", "optimal", "optimal"]
     stocked = edited("economic_yield", tmp_path, "s * recruits(p, B)", "s * recruits(p, B) + 50")

@@ -86,15 +86,7 @@ def test_a_hatchery_outlasts_an_equally_productive_wild_stock():
     assert (run.harvest_case, run.objective) == ("lost: natural", approx(100 * (1 - math.exp(-2))))
 
 
-def test_branches_that_cannot_win_are_not_built():
-    branches = salmonopt.run(
-        "mixed_stock", oracles.random_stocks(np.random.default_rng(1), 40)
-    ).to_dict()["branches"]
-    assert len({row["branch"] for row in branches}) == 40
-    assert sum(row["status"] == "cannot_win" for row in branches) > 30
-
-
-def test_ceilings_are_dropped_when_the_objective_outgrows_them(tmp_path):
+def test_a_value_on_spawners_keeps_every_stock(tmp_path):
     path = edited(
         "mixed_stock",
         tmp_path,

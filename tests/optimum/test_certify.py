@@ -24,7 +24,8 @@ def test_the_bundled_optima_are_proved(case, objective):
 
 NEEDLE = """
 m.x = pyo.Var(bounds=(0, 100), initialize=50)
-m.o = pyo.Objective(expr=1 - (m.x - 50)**2/1e4 + 5*pyo.exp(-400*(m.x - 10)**2), sense=pyo.maximize)
+needle = 5*pyo.exp(-4000*(m.x - 10.7)**2)
+m.o = pyo.Objective(expr=1 - (m.x - 50)**2/1e4 + needle, sense=pyo.maximize)
 """
 
 
@@ -32,7 +33,7 @@ def test_a_better_point_from_scip_is_polished_and_reported(formulation):
     path = formulation(NEEDLE)
     assert salmonopt.run(path).objective == approx(1)
     run = salmonopt.run(path, certify=True)
-    assert (run.objective, run.values["x"]) == approx((5.84, 10), abs=1e-5)
+    assert (run.objective, run.values["x"]) == approx((6 - 39.3**2 / 1e4, 10.7), abs=1e-5)
     assert run.to_dict()["certificate"]["improved"] and run.checks["passed"]
 
 

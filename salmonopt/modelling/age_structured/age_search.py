@@ -1,4 +1,4 @@
-"""Where to look for an age-structured optimum: starting points, and a box that holds it."""
+"""The hints that age-structured copies from the first release import."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from salmonopt.modelling.age_structured.life_history import (
     YEARS_TO_PRE_ADULT,
+    history,
     return_shares,
     survival,
 )
@@ -58,12 +59,6 @@ def path_starts(p: Any, years: int) -> list[dict[str, Any]]:
     powers = (1, 0.5, 1.4) if is_domed(p) else (1,)
     rates = [min(1 - escaping**power, 0.98 * p.max_mortality) for power in powers]
     return [_projection(p, years, np.full(len(p.age_classes), rate)) for rate in rates]
-
-
-def history(initial: Any, years_ago: int) -> Any:
-    """One value serves every past year; a list runs back from last year."""
-    indexed = isinstance(initial, list) or (hasattr(initial, "is_indexed") and initial.is_indexed())
-    return initial[min(years_ago, len(initial)) - 1] if indexed else initial
 
 
 def _projection(p: Any, years: int, rates: np.ndarray) -> dict[str, Any]:

@@ -1,55 +1,72 @@
-"""Classifying an age-structured optimum: which classes are fished out, partly fished or spared."""
+"""Classifying an age-structured optimum: which classes are fished out, partly fished or spared.
 
+All of it is read from the model's own slopes and multipliers, through `Solution.margins`.
+"""
+
+import math
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
+from salmonopt.modelling.age_structured.diagrams import age_charts
+from salmonopt.modelling.exhibits import Table
+from salmonopt.modelling.solution import Explanation, Margin, Solution
 
-from salmonopt.modelling.age_structured.life_history import survival
-from salmonopt.modelling.age_structured.recruitment import equilibrium_spawners, recruits
-from salmonopt.modelling.exhibits import Bars, Chart, Level, Line, Points, Table
-from salmonopt.modelling.solution import Explanation, Solution
-
-TIE = 1e-9
+SAME = 1e-9
+MOST_NAMED = 8
 PLAIN_LABELS = {
     "uniform": "One rate applies to every class",
-    "fixed": "Every class is fished at the given rate",
+    "fixed": "Every class is fished at a given rate",
+    "linked": "The classes' rates move together, and cannot be chosen one by one",
     "no_fishing": "No class is fished",
-    "tie": "Classes tie at the margin, so other splits of the catch between them are as good",
+    "all_fished": "Every class is fished at the full rate",
+    "tie": "Several classes have a gain equal to μ",
     "capped": "The cap on fishing mortality binds",
-    "constrained": "A limit or cost that the ranking leaves out breaks its order",
+    "constrained": "A limit or a given rate breaks the papers' pattern",
+    "stock_lost": "The best plan lets the stock die out",
+    "unranked": "The classes are not ranked, as the model declares no Gain for its rates",
 }
+RELATIONS = {-1: "is below", 0: "equals", 1: "is above"}
 
 
 def classify(solution: Solution) -> str:
     """The papers' case number, or a plain label where their pattern does not apply."""
-    p = solution.parameters
-    if p.regime != "selective":
-        return p.regime
-    values = solution.values
-    ranked = sorted(
-        [
-            (values[f"gain_per_fecundity.{i}"], values[f"fishing_mortality.{i}"])
-            for i in p.age_classes
-            if values[f"return_share.{i}"] > 0
-        ],
-        reverse=True,
-    )
-    rates = [rate for _, rate in ranked]
-    if not any(rates):
+    if not solution.margins:
+        return "unranked"
+    classes = [margin for margin in solution.margins if margin.stake]
+    if not classes:
+        return "stock_lost"
+    if regime := _regime(solution.margins, classes):
+        return regime
+    spared = partly = at_the_margin = 0
+    for margin in classes:
+        if margin.control == "free" and margin.relation > 0 and margin.rate < 1:
+            return "capped" if any(other.rate for other in classes) else "no_fishing"
+        spared += margin.rate == 0
+        partly += 0 < margin.rate < 1
+        at_the_margin += margin.relation == 0
+    if spared == len(classes):
         return "no_fishing"
-    if p.max_mortality < 1 and p.max_mortality in rates:
-        return "capped"
-    prices = solution.shadow_prices
-    # Gains can all be zero at the peak of a dome, so nearness is judged against λ·N/B.
-    near = TIE * abs(prices["recruitment"]) * values["pre_adults"] / values["spawners"]
-    if sum([abs(gain - prices["spawning"]) <= near for gain, _ in ranked]) > 1:
-        return "tie"
-    spared = rates.count(0)
-    partly_fished = len(rates) - spared - rates.count(1)
-    if partly_fished > 1 or rates != sorted(rates, reverse=True):
-        return "constrained"
-    return _roman(2 * spared + partly_fished)
+    if not all(map(_follows_its_gain, classes)):
+        return "linked" if any(margin.control == "linked" for margin in classes) else "constrained"
+    if at_the_margin > 1:
+        return "constrained" if any(margin.limited for margin in classes) else "tie"
+    return _roman(2 * spared + partly) or "all_fished"
+
+
+def _regime(every: Sequence[Margin], classes: Sequence[Margin]) -> str:
+    first = classes[0]
+    if first.control == "free" and not first.limited:
+        return ""
+    if all(margin.control == "given" for margin in every):
+        return "fixed"
+    if any(abs(margin.rate - first.rate) > SAME * first.rate for margin in classes):
+        return ""
+    held_together = len(classes) > 1 and all(m.limited and 0 < m.rate < 1 for m in classes)
+    return "uniform" if held_together or all(m.control == "linked" for m in every) else ""
+
+
+def _follows_its_gain(margin: Margin) -> bool:
+    """The Kuhn-Tucker condition of a rate that is free from 0 to 1."""
+    return margin.relation == 0 or margin.rate == (margin.relation > 0)
 
 
 def _roman(number: int) -> str:
@@ -59,97 +76,114 @@ def _roman(number: int) -> str:
 
 def explain(solution: Solution, gain_unit: str) -> Explanation:
     """The ranking, each class's Kuhn-Tucker condition in words, and the papers' diagrams."""
-    p = solution.parameters
-    gains = solution.each("gain_per_fecundity", p.age_classes)
-    rates = solution.each("fishing_mortality", p.age_classes)
-    order = sorted(range(len(gains)), key=lambda k: (-gains[k], -rates[k]))
-    ranking = [p.age_classes[k] for k in order]
-    rows = [
-        [place + 1, name, gains[k], rates[k], _condition(solution, k)]
-        for place, (name, k) in enumerate(zip(ranking, order, strict=True))
-    ]
-    mu = solution.shadow_prices["spawning"]
+    case = classify(solution)
+    if case in ("unranked", "stock_lost"):
+        return Explanation([f"{PLAIN_LABELS[case]}.", *_other_choices(solution)], {"ranking": []})
+    ranked = sorted(solution.margins, key=lambda m: (-m.gain if m.stake else math.inf, -m.rate))
+    deaths = _deaths(solution)
+    mu = ranked[0].price
     table = Table(
         "ranking",
         "Classes ranked by gain per unit of fecundity",
         ["rank", "class", "gain_per_fecundity", "fishing_mortality", "condition"],
-        rows,
-        units={"gain_per_fecundity": gain_unit},
-        note=f"μ = {mu:.6g} is the shadow price of spawning.",
-    )
-    sentences = [_summary(classify(solution), ranking, [rates[k] for k in order])]
-    if mu < -TIE * abs(solution.shadow_prices["recruitment"]):
-        sentences.append("μ is negative: at the margin, more spawners do harm.")
-    ranked_chart = Chart(
-        "Gain from a catch against the value of a spawner",
-        "Age class",
-        f"Gain per unit of fecundity ({gain_unit})",
-        [Bars(ranking, [gains[k] for k in order]), Level(mu, "shadow price μ")],
-    )
-    rate_chart = Chart(
-        "Fishing mortality by class",
-        "Age class",
-        "Fishing mortality (share)",
-        [Bars(p.age_classes, rates)],
-    )
-    charts = [_equilibrium_chart(solution), rate_chart, ranked_chart]
-    return Explanation(sentences, {"ranking": ranking}, [table], charts)
-
-
-def _summary(case: str, ranking: Sequence[str], rates: Sequence[float]) -> str:
-    if case in ("uniform", "fixed"):
-        return f"{PLAIN_LABELS[case]}: {rates[0]:.4g}."
-    fates = ", ".join(
-        f"{'spare' if rate == 0 else 'fish out' if rate == 1 else f'take {rate:.1%} of'} {name}"
-        for name, rate in zip(ranking, rates, strict=True)
-    )
-    return f"{PLAIN_LABELS.get(case, f'Harvest case {case}')}: {fates}."
-
-
-def _condition(solution: Solution, k: int) -> str:
-    p, values, prices = solution.parameters, solution.values, solution.shadow_prices
-    name = p.age_classes[k]
-    spawners_at_stake = p.fecundity[k] * values[f"return_share.{name}"] * values["pre_adults"]
-    if spawners_at_stake == 0:
-        return "no fish return in this class, so its rate does not matter"
-    surplus = values[f"gain_per_fecundity.{name}"] - prices["spawning"]
-    near = TIE * abs(prices["recruitment"]) * values["pre_adults"] / values["spawners"]
-    relation = "equals" if abs(surplus) <= near else "is above" if surplus > 0 else "is below"
-    if p.regime != "selective":
-        return f"gain {relation} μ, but the {p.regime} rate applies"
-    rate = values[f"fishing_mortality.{name}"]
-    fate = {0: "spared", p.max_mortality: "fished to the cap", 1: "fished out"}.get(
-        rate, "partly fished"
-    )
-    if f"fishing_mortality.{name}.fixed" in prices:
-        return f"gain {relation} μ, but its rate is fixed"
-    upper, lower = (
-        prices.get(f"fishing_mortality.{name}.{side}", 0) for side in ("upper", "lower")
-    )
-    push = upper - lower
-    # What μ leaves unexplained is the price that other constraints or costs put on this class.
-    other = surplus - push / spawners_at_stake
-    if abs(other) <= 100 * near:
-        return f"gain {relation} μ: {fate}"
-    relation = "equals" if push == 0 else "is above" if push > 0 else "is below"
-    return f"gain {relation} μ {other:+.4g} (for other limits or costs): {fate}"
-
-
-def _equilibrium_chart(solution: Solution) -> Chart:
-    p: Any = solution.parameters
-    spawners, pre_adults = solution.values["spawners"], solution.values["pre_adults"]
-    fecundity = np.dot(p.fecundity, solution.each("return_share", p.age_classes))
-    replacement = survival(p) * p.recruits_per_spawner * fecundity
-    unfished = equilibrium_spawners(p, replacement) if replacement > 1 else spawners
-    axis = np.linspace(0, min(3 * spawners, max(1.1 * unfished, 1.3 * spawners)), 200)
-    curve = [survival(p) * recruits(p, float(point)) for point in axis]
-    return Chart(
-        "Equilibrium: where the spawning line meets the recruitment curve",
-        "Spawners B (fecundity-weighted fish)",
-        "Pre-adults N (fish)",
         [
-            Line(axis, curve, "recruitment curve", group="shared"),
-            Line([0, 1.2 * spawners], [0, 1.2 * pre_adults], "spawning line", group="optimum"),
-            Points([spawners], [pre_adults], group="optimum"),
+            [place, m.member, m.gain, m.rate, _condition(m, deaths.get(m.member), case)]
+            for place, m in enumerate(ranked, 1)
         ],
+        units={"gain_per_fecundity": gain_unit},
+        note=f"μ = {mu:.6g} is the shadow price of spawning. A gain is net of every other cost, "
+        "and of the price of every other constraint.",
     )
+    sentences = [*_plan(case, ranked, deaths), *_other_choices(solution)]
+    if case == "tie" and not solution.unique:
+        sentences.append("Other splits of the catch between the tied classes are as good.")
+    if mu < 0:
+        sentences.append("μ is negative: at the margin, more spawners do harm.")
+    facts = {"ranking": [margin.member for margin in ranked], "share_that_dies": deaths or None}
+    charts, notes = age_charts(solution, ranked, gain_unit)
+    return Explanation(sentences, facts, [table], charts, notes)
+
+
+def _deaths(solution: Solution) -> dict[str, float]:
+    """The share of each class that does not spawn, from all that the plan does to it.
+
+    Empty if `spawning` is not a sum over the classes' `return_share`.
+    """
+    model, values = solution.model, solution.values
+    members = [margin.member for margin in solution.margins]
+    nothing_done = dict.fromkeys([*model.controls, *(f"fishing_mortality.{i}" for i in members)], 0)
+    left, unfished = (
+        [model.slope("spawning", f"return_share.{i}", at) for i in members]
+        for at in (None, nothing_done)
+    )
+    shares = [values.get(f"return_share.{i}", math.nan) for i in members]
+    spawners = model.slope("spawning", "spawners") * values.get("spawners", math.nan)
+    unexplained = spawners + sum(share * slope for share, slope in zip(shares, left, strict=True))
+    most = sum(abs(share * slope) for share, slope in zip(shares, unfished, strict=True))
+    if not abs(unexplained) <= SAME * most or not all(unfished):
+        return {}
+    deaths = {
+        i: round(1 - a / b, 12) + 0.0 for i, a, b in zip(members, left, unfished, strict=True)
+    }
+    return deaths if all(0 <= share <= 1 for share in deaths.values()) else {}
+
+
+def _is_all_that_dies(margin: Margin, dies: float | None) -> bool:
+    return dies is not None and abs(dies - margin.rate) <= SAME
+
+
+def _plan(case: str, ranked: Sequence[Margin], deaths: dict[str, float]) -> list[str]:
+    classes = [margin for margin in ranked if margin.stake]
+    whole_story = all(_is_all_that_dies(m, deaths.get(m.member)) for m in classes)
+    heading = PLAIN_LABELS.get(case, f"Harvest case {case}")
+    heading += "" if whole_story else ", for fishing_mortality"
+    if case == "uniform":
+        plan = f"{classes[0].rate:.4g}"
+    else:
+        plan = ", ".join(f"{_verb(m, deaths.get(m.member))} {m.member}" for m in classes)
+    if whole_story or not deaths:
+        return [f"{heading}: {plan}."]
+    shares = [f"{deaths[margin.member]:.1%} of {margin.member}" for margin in classes]
+    return [f"{heading}: {plan}.", f"In all, {_listed(shares)} die before they spawn."]
+
+
+def _verb(margin: Margin, dies: float | None) -> str:
+    if _is_all_that_dies(margin, dies) and margin.rate in (0, 1):
+        return "fish out" if margin.rate else "spare"
+    return {0.0: "catch none of", 1.0: "catch all of"}.get(
+        margin.rate, f"take {margin.rate:.1%} of"
+    )
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _other_choices(solution: Solution) -> list[str]:
+    others = [
+        f"{name} = {solution.values[name]:,.4g}"
+        for name in solution.model.controls
+        if name.partition(".")[0] not in ("fishing_mortality", "uniform_mortality")
+    ]
+    if len(others) > MOST_NAMED:
+        others[MOST_NAMED:] = [f"{len(others) - MOST_NAMED} more"]
+    return [f"The plan also has {_listed(others)}."] if others else []
+
+
+def _condition(margin: Margin, dies: float | None, case: str) -> str:
+    if not margin.stake:
+        return "its rate does not change the spawners, so it has no rank"
+    gain = (
+        f"gain{', net of other limits,' if margin.limited else ''} {RELATIONS[margin.relation]} μ"
+    )
+    if case in ("uniform", "fixed"):
+        return f"{gain}, but the {case} rate applies"
+    if not _follows_its_gain(margin):
+        held = "capped" if margin.relation > 0 else "at its floor"
+        why = {"free": held, "given": "fixed", "linked": "tied to other choices"}[margin.control]
+        return f"{gain}, but its rate is {why}"
+    if margin.rate not in (0, 1):
+        return f"{gain}: partly fished"
+    if _is_all_that_dies(margin, dies):
+        return f"{gain}: {'fished out' if margin.rate else 'spared'}"
+    return f"{gain}: {'all' if margin.rate else 'none'} caught by fishing_mortality"

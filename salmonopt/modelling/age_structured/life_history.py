@@ -1,4 +1,4 @@
-"""The life cycle and harvest regimes that the age-structured formulations share."""
+"""The rules for parameters, and the regimes, that the age-structured formulations share."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, Self
@@ -10,7 +10,6 @@ from salmonopt.modelling.parameters import ParameterSet
 from salmonopt.modelling.solution import Comparison
 
 Regime = Literal["selective", "uniform", "fixed"]
-YEARS_TO_PRE_ADULT = 4
 
 
 class AgeStructured(ParameterSet):
@@ -44,6 +43,26 @@ class AgeStructured(ParameterSet):
                 "and its logarithm is undefined; it must be above 0 unless harvest_weight=0"
             )
         return self
+
+
+def history(initial: Any, years_ago: int) -> Any:
+    """One value serves every past year; a list runs back from last year."""
+    indexed = isinstance(initial, list) or (hasattr(initial, "is_indexed") and initial.is_indexed())
+    return initial[min(years_ago, len(initial)) - 1] if indexed else initial
+
+
+def regimes(parameters: Any, **options: Any) -> Comparison:
+    """Selective beside uniform, and fixed where a rate is given."""
+    runs: dict[str, dict[str, Any]] = {name: {"regime": name} for name in ("selective", "uniform")}
+    if parameters.fixed_mortality is not None:
+        runs["fixed"] = {"regime": "fixed", "fixed_mortality": parameters.fixed_mortality}
+    options.setdefault("totals", {"stock": "pre_adults", "harvest": "harvest"})
+    return Comparison(runs, **options)
+
+
+# The rest serves copies from the first release, which leave these to the kit.
+
+YEARS_TO_PRE_ADULT = 4
 
 
 def return_shares(sea_survival: Sequence[Any], maturation: Sequence[Any]) -> list[Any]:
@@ -91,12 +110,3 @@ def lowest_mortality(p: Any) -> Any:
 def survival(parameters: Any) -> float:
     """From recruit to pre-adult, after lice where the formulation has them."""
     return parameters.juvenile_survival * (1 - getattr(parameters, "lice_mortality", 0))
-
-
-def regimes(parameters: Any, **options: Any) -> Comparison:
-    """Selective beside uniform, and fixed where a rate is given."""
-    runs: dict[str, dict[str, Any]] = {name: {"regime": name} for name in ("selective", "uniform")}
-    if parameters.fixed_mortality is not None:
-        runs["fixed"] = {"regime": "fixed", "fixed_mortality": parameters.fixed_mortality}
-    options.setdefault("totals", {"stock": "pre_adults", "harvest": "harvest"})
-    return Comparison(runs, **options)

@@ -6,6 +6,16 @@ from salmonopt.modelling.exhibits import Chart, Line, Table
 from salmonopt.modelling.solution import Explanation, Solution
 
 
+def classify(solution: Solution) -> str:
+    """The regime, unless it is called uniform and its rates are not."""
+    p = solution.parameters
+    by_year = (
+        {f"{solution.values[f'fishing_mortality.{t}.{i}']:.9g}" for i in p.age_classes}
+        for t in range(p.years)
+    )
+    return "linked" if p.regime == "uniform" and any(len(r) > 1 for r in by_year) else p.regime
+
+
 def explain(solution: Solution) -> Explanation:
     p = solution.parameters
     years = list(range(p.years))

@@ -1,4 +1,4 @@
-"""Recruitment curves of an age-structured stock, for Pyomo expressions and numbers alike."""
+"""The recruitment curves that age-structured copies from the first release import."""
 
 from typing import Any, Literal
 

@@ -5,76 +5,87 @@ from typing import Any
 import numpy as np
 
 from salmonopt.modelling.exhibits import Bars, Chart, Line, Points
-from salmonopt.modelling.solution import Explanation, Solution
+from salmonopt.modelling.solution import Explanation, Probe, Solution
 
 STOCKS = ("native", "farmed")
+NO_CURVE = "The growth curve is left out, as native_balance could not be solved for the catch."
 
 
 def explain(solution: Solution) -> Explanation:
     """Pest or value, side of the growth peak, stability, and the cost of keeping the natives."""
     stocks = dict(zip(STOCKS, solution.each("stock", STOCKS), strict=True))
     present = [name for name in STOCKS if stocks[name] > 0]
-    # A balance is catch less growth, so its negative is the stock's rate of change.
-    change = -np.array(
-        [[solution.slope(f"{i}_balance", f"stock.{j}") for j in present] for i in present]
-    )
-    stable = bool(np.all(np.abs(1 + np.linalg.eigvals(change)) < 1))
     facts: dict[str, Any] = dict.fromkeys(
-        ["farmed_fish", "growth_peak_side", "cost_of_keeping_native"]
+        ["farmed_fish", "growth_peak_side", "cost_of_keeping_native", "stable"]
     )
-    facts["stable"] = stable
-    sentences = []
-    if "native" in present:
-        growth_slope = change[0, 0] + solution.values["harvest.native"] / stocks["native"]
-        side = "at" if abs(growth_slope) < 1e-9 else "left" if growth_slope > 0 else "right"
-        facts["growth_peak_side"] = side
-        sentences.append(
-            f"The native stock holds {stocks['native']:,.0f} fish, "
-            f"{side if side == 'at' else f'{side} of'} its growth peak."
-        )
-    elif "coexistence" in solution.rivals or "native_only" in solution.rivals:
-        cost = solution.objective - max(solution.rivals.values())
-        facts["cost_of_keeping_native"] = cost
-        sentences.append(
-            f"The best plan loses the native stock. Keeping it would cost {cost:,.0f} NOK a year."
-        )
-    else:
-        sentences.append("The best plan loses the native stock. No plan that keeps it was found.")
-    if "farmed" in present:
-        mu = solution.shadow_prices["farmed_balance"]
-        facts["farmed_fish"] = "pest" if mu < 0 else "value" if mu > 0 else "neutral"
-        role = {"pest": "a pest", "value": "a value", "neutral": "neither pest nor value"}
-        sentences.append(f"The farmed fish is {role[facts['farmed_fish']]} (μ = {mu:.4g} NOK).")
-    sentences.append(f"At constant effort the equilibrium is {'' if stable else 'not '}stable.")
     bars = Bars(
         [f"{name} {kind}" for kind in ("stock", "harvest") for name in STOCKS],
         [*stocks.values(), *solution.each("harvest", STOCKS)],
     )
-    charts = [Chart("Stocks and yearly harvests", "Stock", "Fish", [bars])]
-    if "native" in present:
-        charts.insert(0, _growth_chart(solution, stocks))
-    return Explanation(sentences, facts, [], charts)
-
-
-def native_growth(
-    p: Any, native: Any, farmed: float, competing: bool = True, interbreeding: bool = True
-) -> Any:
-    """F(X, Y) for drawing, with either effect of the farmed fish switched off."""
-    fitness = -np.expm1(-p.interbreeding[0] * native / farmed) if farmed and interbreeding else 1
-    crowding = (native + competing * p.competition[0] * farmed) / p.carrying_capacity
-    return p.growth_rate[0] * fitness * native * (1 - crowding)
-
-
-def _growth_chart(solution: Solution, stocks: dict[str, float]) -> Chart:
-    p = solution.parameters
-    axis = np.linspace(0, p.carrying_capacity, 300)
-    growth = native_growth(p, axis, stocks["farmed"])
-    return Chart(
-        "Native growth at the optimal farmed stock",
-        "Native stock X (fish)",
-        "Growth F (fish a year)",
-        [
-            Line(axis, np.where(growth >= 0, growth, np.nan), "growth", group="native"),
-            Points([stocks["native"]], [solution.values["harvest.native"]], "optimum", "native"),
-        ],
+    found = Explanation(
+        [], facts, [], [Chart("Stocks and yearly harvests", "Stock", "Fish", [bars])]
     )
+    if "native" in present:
+        _add_growth(found, solution, stocks)
+    elif solution.rivals.keys() & {"coexistence", "native_only"}:
+        cost = facts["cost_of_keeping_native"] = solution.objective - max(solution.rivals.values())
+        found.sentences.append(
+            f"The best plan loses the native stock. Keeping it would cost {cost:,.0f} NOK a year."
+        )
+    else:
+        found.sentences.append(
+            "The best plan loses the native stock. No plan that keeps it was found."
+        )
+    # However a balance is written, its slope by the catch says what one fish taken out is in it.
+    per_fish = {i: solution.slope(f"{i}_balance", f"harvest.{i}") for i in present}
+    if not all(np.isfinite(slope) and slope for slope in per_fish.values()):
+        found.notes.append("Stability is left out, as a balance does not hold its stock's harvest.")
+        return found
+    if "farmed" in present:
+        mu = solution.shadow_prices["farmed_balance"] * per_fish["farmed"]
+        facts["farmed_fish"] = "pest" if mu < 0 else "value" if mu > 0 else "neutral"
+        role = {"pest": "a pest", "value": "a value", "neutral": "neither pest nor value"}
+        found.sentences.append(
+            f"The farmed fish is {role[facts['farmed_fish']]} (μ = {mu:.4g} NOK)."
+        )
+    if present:
+        change = [
+            [-solution.slope(f"{i}_balance", f"stock.{j}") / per_fish[i] for j in present]
+            for i in present
+        ]
+        stable = facts["stable"] = bool(np.all(np.abs(1 + np.linalg.eigvals(change)) < 1))
+        found.sentences.append(
+            f"At constant effort the equilibrium is {'' if stable else 'not '}stable."
+        )
+    return found
+
+
+def growth_curve(model: Probe, native: Any, farmed: float) -> np.ndarray:
+    """The native catch that each stock can bear beside so many farmed fish; NaN if none."""
+    held = {"stock.native": native} | ({"stock.farmed": farmed} if farmed else {})
+    traced = model.trace(held, ["farmed_balance"] if farmed else [])
+    return traced.get("harvest.native", np.full(len(native), np.nan))
+
+
+def _add_growth(found: Explanation, solution: Solution, stocks: dict[str, float]) -> None:
+    native, catch = stocks["native"], solution.values["harvest.native"]
+    top = max(getattr(solution.parameters, "carrying_capacity", 0), 1.2 * native)
+    axis = np.union1d(np.linspace(0, top, 300), native * np.array([1 - 1e-5, 1, 1 + 1e-5]))
+    growth = growth_curve(solution.model, axis, stocks["farmed"])
+    place = int(np.searchsorted(axis, native))
+    growth[place] = growth[place] if catch else 0
+    below, here, above = growth[place - 1 : place + 2]
+    if not np.isclose(here, catch, 1e-6, 0) or np.isnan([below, above]).all():
+        found.sentences.append(f"The native stock holds {native:,.0f} fish.")
+        found.notes.append(NO_CURVE)
+        return
+    rise = np.nan_to_num(above, nan=here) - np.nan_to_num(below, nan=here)
+    side = "at" if abs(rise) <= 1e-11 * here else "left" if rise > 0 else "right"
+    found.facts["growth_peak_side"] = side
+    found.sentences.append(
+        f"The native stock holds {native:,.0f} fish, "
+        f"{side if side == 'at' else f'{side} of'} its growth peak."
+    )
+    marks = Line(axis, growth, "growth", "native"), Points([native], [catch], "optimum", "native")
+    title = "Native growth at the optimal farmed stock"
+    found.charts.insert(0, Chart(title, "Native stock X (fish)", "Growth F (fish a year)", marks))

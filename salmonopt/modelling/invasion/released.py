@@ -1,4 +1,4 @@
-"""Searching and describing the equilibria of a native stock with escaped farmed fish."""
+"""The hints that copies of `escaped_farmed` from the first release import."""
 
 from typing import Any
 

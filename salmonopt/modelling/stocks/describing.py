@@ -4,7 +4,9 @@ import numpy as np
 
 from salmonopt.modelling.exhibits import Bars, Chart, Line, Mark, Points, Table
 from salmonopt.modelling.solution import Explanation, Solution
-from salmonopt.modelling.stocks.released import Fishery
+
+MOST_NAMED, MOST_LINES = 12, 6
+NO_CURVE = "The yield curve is left out, as the balances could not be followed along harvest_rate."
 
 
 def lost_stocks(solution: Solution) -> list[str]:
@@ -12,45 +14,70 @@ def lost_stocks(solution: Solution) -> list[str]:
 
 
 def explain(solution: Solution) -> Explanation:
-    p, lost = solution.parameters, lost_stocks(solution)
-    rates = [
-        solution.values.get(f"harvest_rate.{i}", solution.values.get("harvest_rate"))
-        for i in p.stocks
-    ]
-    amounts = [solution.each(name, p.stocks) for name in ("run", "escapement", "catch")]
+    p, values, lost = solution.parameters, solution.values, lost_stocks(solution)
+    common = values.get("harvest_rate")
+    runs, escapements, catches = (
+        solution.each(k, p.stocks) for k in ("run", "escapement", "catch")
+    )
+    # The share that is really caught, which an edit can part from the fishery's rate.
+    rates = {
+        name: catch / run if run else values.get(f"harvest_rate.{name}", common)
+        for name, run, catch in zip(p.stocks, runs, catches, strict=True)
+    }
+    columns = p.stocks, p.recruitment, rates.values(), runs, escapements, catches
     table = Table(
         "stocks",
         "Stocks",
         ["stock", "recruitment", "harvest_rate", "run", "escapement", "catch", "lost"],
-        list(
-            zip(
-                p.stocks, p.recruitment, rates, *amounts, [i in lost for i in p.stocks], strict=True
-            )
-        ),
+        list(zip(*columns, [name in lost for name in p.stocks], strict=True)),
         units=dict.fromkeys(["run", "escapement", "catch"], "fish"),
     )
-    rule = (
-        f"One fishery takes {rates[0]:.1%} of every run"
-        if p.regime == "uniform"
-        else "Each stock has its own rate"
-    )
-    named = ", ".join(lost[:12]) + (f" and {len(lost) - 12} more" if len(lost) > 12 else "")
-    sentences = [f"{rule}, and {f'loses {named}' if lost else 'no stock is lost'}."]
+    outcome = f"loses {_named(lost)}" if lost else "no stock is lost"
+    sentences = [f"{_rule(common, rates)}, and {outcome}."]
     for name in p.stocks:
         if cost := solution.shadow_prices.get(f"min_escapement.{name}"):
             sentences.append(f"Protecting one more spawner of {name} would cost {cost:.4g}.")
-    charts = [
-        Chart("Escapement by stock", "Stock", "Escapement (fish)", [Bars(p.stocks, amounts[1])])
+    bars = Chart("Escapement by stock", "Stock", "Escapement (fish)", [Bars(p.stocks, escapements)])
+    explanation = Explanation(sentences, {"lost": lost}, [table], [bars])
+    if common is not None:
+        chart = _yield_chart(solution, common)
+        explanation.charts[:0], explanation.notes = ([chart], []) if chart else ([], [NO_CURVE])
+    return explanation
+
+
+def _named(items: list[str]) -> str:
+    more = f" and {len(items) - MOST_NAMED} more" if len(items) > MOST_NAMED else ""
+    return ", ".join(items[:MOST_NAMED]) + more
+
+
+def _rule(common: float | None, rates: dict[str, float | None]) -> str:
+    if common is None:
+        return "Each stock has its own rate"
+    apart = [
+        f"{rate:.1%} of {name}"
+        for name, rate in rates.items()
+        if rate is not None and abs(rate - common) > 1e-9
     ]
-    if p.regime == "uniform":
-        pressure = np.linspace(0, max(p.productivity) + 0.2, 600)
-        axis, yields = -np.expm1(-pressure), Fishery(p).yields(pressure[:, None])
-        own = [Line(axis, yields[:, k], name) for k, name in enumerate(p.stocks[:7])]
-        marks: list[Mark] = [
-            Line(axis, yields.sum(axis=1), "all stocks", group="all stocks"),
-            *(own if 1 < len(p.stocks) < 7 else []),
-            Points(rates[:1], [solution.objective], "optimum", group="all stocks"),
-        ]
-        title = "Equilibrium yield of a common fishery"
-        charts.insert(0, Chart(title, "Harvest rate (share)", "Yield (price × fish)", marks))
-    return Explanation(sentences, {"lost": lost}, [table], charts)
+    if apart:
+        return f"One fishery has a harvest rate of {common:.1%}, which takes {_named(apart)}"
+    return f"One fishery takes {common:.1%} of every run"
+
+
+def _yield_chart(solution: Solution, rate: float) -> Chart | None:
+    """The objective at each rate, with the stocks that can persist there and no limits."""
+    p = solution.parameters
+    axis = np.union1d(np.linspace(0, 1, 401 if len(p.stocks) < 100 else 101), [rate])
+    # A hatchery's optimum is on a cliff, and rounding must not carry it over.
+    traced = solution.model.trace(
+        {"harvest_rate": np.where(axis == rate, rate * (1 - 1e-12), axis)}
+    )
+    if not traced or not np.isclose(traced["objective"][axis == rate], solution.objective, 1e-6, 0):
+        return None
+    marks: list[Mark] = [Line(axis, traced["objective"], "all stocks", group="all stocks")]
+    own = {i: price * traced[f"catch.{i}"] for i, price in zip(p.stocks, p.price, strict=True)}
+    is_yield = np.allclose(sum(own.values()), traced["objective"], 1e-9, 0, equal_nan=True)
+    if is_yield and 1 < len(own) <= MOST_LINES:
+        marks += [Line(axis, line, name) for name, line in own.items()]
+    marks.append(Points([rate], [solution.objective], "optimum", group="all stocks"))
+    height = "Yield (price × fish)" if is_yield else "Objective"
+    return Chart("Equilibrium yield of a common fishery", "Harvest rate (share)", height, marks)

@@ -1,4 +1,4 @@
-"""Stocks that share a fishery: their curves, the order they drop out in, and their yields."""
+"""The branches and hints that copies of `mixed_stock` from the first release import."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,9 +39,6 @@ class Fishery:
         share = np.exp(-pressure)
         wild = np.where(curve == "ricker", 1 - pressure / alpha, share - np.exp(-alpha))
         return beta * np.where(curve == "hatchery", share * (pressure <= alpha), wild.clip(0))
-
-    def yields(self, pressure: np.ndarray) -> np.ndarray:
-        return self._arrays[3] * np.expm1(pressure) * self.escapements(pressure)
 
     def ceiling(self, low: float, high: float) -> float:
         """Bounds the yield in a range: escapement falls with u, as catch per spawner rises."""

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
+from salmonopt.modelling.derived import derived_values
 from salmonopt.modelling.names import dotted_name
 
 SUM, PRODUCT, POWER, ATOM = range(4)
@@ -115,9 +116,11 @@ def equations(model: Any, latex: bool) -> list[Equation]:
         pyo.Expression: "definition",
         pyo.Var: "variable",
     }
-    found = []
+    found, derived = [], derived_values(model)
     for ctype, kind in kinds.items():
         for component in model.component_objects(ctype, active=True):
+            if component.name in derived:
+                continue
             items = [item for item in component.values() if getattr(item, "active", True)]
             meaning = component.doc or ""
             if len(items) > MOST_MEMBERS:
@@ -134,8 +137,4 @@ def equations(model: Any, latex: bool) -> list[Equation]:
                         item.expr
                     )
                 found.append(Equation(kind, dotted_name(item), text, meaning))
-    if isinstance(condition := getattr(model, "persists_if", None), nodes.InequalityExpression):
-        found.append(
-            Equation("condition", "persists_if", write(condition), "otherwise the stock is extinct")
-        )
     return found

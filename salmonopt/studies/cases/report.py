@@ -9,7 +9,7 @@ from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.parameters import about
 from salmonopt.output.content import Content
 from salmonopt.studies.cases.equations import equations
-from salmonopt.studies.optimum.outcome import BranchModel
+from salmonopt.studies.optimum.branches import BranchModel
 
 MOST_BRANCHES = 3
 
@@ -49,7 +49,7 @@ def case_content(case: Case, latex: bool) -> Content:
     parameters = parameter_table(case)
     branches = case.branches()
     written = {
-        name: equations(BranchModel(case.formulation, name, branch).translation.model, latex)
+        name: equations(BranchModel.built(case.formulation, name, branch).translation.model, latex)
         for name, branch in list(branches.items())[:MOST_BRANCHES]
     }
     blocks = []

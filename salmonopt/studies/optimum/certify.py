@@ -6,45 +6,44 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
-from salmonopt.solver.bounding import bound
+from salmonopt.solver.bounding import Box, bound
+from salmonopt.solver.search import Search
+from salmonopt.solver.variants import Variant
+from salmonopt.studies.optimum.attempts import Attempt
+from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.outcome import Outcome
 
 PROVED_GAP = 1e-4
+HEADROOM = 10  # times the largest stock at any equilibrium that was surveyed
 
 
 def certify(case: Case, outcome: Outcome, seconds: float) -> dict[str, Any]:
-    def incumbent() -> float:
-        return min((a.best.f for a in outcome.attempts if a.best), default=math.inf)
+    def incumbent(whole: BranchModel | None = None) -> float:
+        found = (a.best for a in outcome.attempts if whole in (None, a.model.whole))
+        return min((best.f for best in found if best), default=math.inf)
 
     deadline, before = time.monotonic() + seconds, incumbent()
-    alive = [a for a in outcome.attempts if not a.extinct and not a.contradiction]
+    alive = {a.model.whole: a for a in outcome.attempts if not a.extinct and not a.contradiction}
+    least, problems, boxes = math.inf, [], dict[str, Box]()
     # The losing branches go first: they close fast, and leave their time to the winner.
-    alive.sort(key=lambda attempt: -attempt.best.f if attempt.best else -math.inf)
-    least, problems = math.inf, []
-    for place, attempt in enumerate(alive):
+    for place, whole in enumerate(sorted(alive, key=lambda model: -incumbent(model))):
         allowed = (deadline - time.monotonic()) / min(len(alive) - place, 3)
         if allowed <= 0:
             least = -math.inf
             break
-        box = case.formulation.call("box", case.parameters, attempt.model.name, otherwise={})
-        found = bound(attempt.model.translation, attempt.search.p, box, incumbent(), allowed)
+        p, box = alive[whole].search.p, _box(case, whole, outcome)
+        found = bound(whole.translation, p, box, incumbent(), allowed)
         least = min(least, found.least)
         problems += [found.problem] if found.problem else []
+        boxes |= {whole.name: box} if found.is_within_box else {}
         if found.point is not None:
-            limits = attempt.model.program.bounds(attempt.search.p[None])
-            start = np.clip(found.point, limits.lower[0], limits.upper[0])
-            f = attempt.model.program.first_order(start[None], attempt.search.p[None])[0][0, 0]
-            if f < incumbent():
-                attempt.search.descend(start)
+            _take_up(outcome, whole, p, found.point, incumbent())
     best = incumbent()
     gap = (best - least) / (abs(best) or 1) if math.isfinite(best) else math.nan
     if gap < -PROVED_GAP:
-        problems.append(
-            "SCIP's bound excludes a checked feasible point, so nothing is proved. If the "
-            "formulation "
-            "was edited, revise its box."
-        )
+        problems.append("SCIP's bound excludes a checked feasible point, so nothing is proved.")
         least, gap = -math.inf, math.inf
     return {
         "solver": "SCIP",
@@ -54,4 +53,48 @@ def certify(case: Case, outcome: Outcome, seconds: float) -> dict[str, Any]:
         "improved": bool(best < before - 1e-9 * abs(best)),
         "time_limit": seconds,
         "problems": problems,
+        "box": boxes or None,
     }
+
+
+def _box(case: Case, whole: BranchModel, outcome: Outcome) -> Box:
+    """Ranges for when SCIP cannot do without: the stocks' from the model, others' from `box`."""
+    seen = [np.empty((0, whole.program.n))]
+    for attempt in (attempt for attempt in outcome.attempts if attempt.model.whole is whole):
+        widened = attempt.model.translation.widened
+        seen += [widened(optimum.point.x) for optimum in attempt.search.optima]
+        if attempt.starts and whole.program.positive.any():
+            seen.append(attempt.starts.spread.survey.points)
+    points = np.vstack(seen)
+    try:
+        hinted = dict(case.formulation.call("box", case.parameters, whole.name, otherwise={}))
+    except InputError:
+        hinted = {}
+    box = {}
+    for k, label in enumerate(whole.translation.variables):
+        low, high = hinted.get(label.name, (math.inf, -math.inf))
+        if whole.program.positive[k] and len(points):
+            box[label.name] = (0.0, float(max(HEADROOM * points[:, k].max(), high)))
+        elif low <= high and ((low <= points[:, k]) & (points[:, k] <= high)).all():
+            box[label.name] = (float(low), float(high))
+    return box
+
+
+def _take_up(
+    outcome: Outcome, whole: BranchModel, p: np.ndarray, point: np.ndarray, incumbent: float
+) -> None:
+    """Search again from SCIP's point, if it is better, without the stocks that it has lost."""
+    limits = whole.program.bounds(p[None])
+    point = np.clip(point, limits.lower[0], limits.upper[0])
+    if not whole.program.violations(point[None], p)[0][0] < incumbent:
+        return
+    lost = [
+        k
+        for k, stock in enumerate(whole.translation.stocks.each)
+        if stock.balances and point[list(stock.variables)].max() < 1e-6
+    ]
+    model = whole.varied(Variant(frozenset(lost) if whole.speaks_for_losses else frozenset()))
+    attempt = next((item for item in outcome.attempts if item.model is model), None)
+    if attempt is None:
+        outcome.attempts.append(attempt := Attempt(model, Search(model.program, p)))
+    attempt.search.descend(point[model.translation.kept])

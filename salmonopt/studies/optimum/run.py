@@ -9,11 +9,13 @@ import numpy as np
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Explanation, Solution
-from salmonopt.solver.search import SAME_VALUE, Optimum
+from salmonopt.solver.search import SAME_VALUE
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum import verdicts
+from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.certify import certify
-from salmonopt.studies.optimum.outcome import Attempt, BranchModel, Outcome, find_optimum
+from salmonopt.studies.optimum.outcome import Outcome, find_optimum
+from salmonopt.studies.optimum.probe import ModelProbe
 from salmonopt.studies.optimum.sensitivities import sensitivities
 
 NOT_UNIQUE = "The optimum is not unique: other values of the variables give the same objective."
@@ -47,11 +49,18 @@ class Run:
     objective_label: Label = Label("objective")
     labels: dict[str, list[Label]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    outcome: Outcome | None = None
+    probe: ModelProbe | None = None  # of an optimum
 
 
-def solve_case(case: Case, certify_within: float | None = None, detailed: bool = True) -> Run:
+def solve_case(
+    case: Case,
+    certify_within: float | None = None,
+    detailed: bool = True,
+    starts: int | None = None,
+) -> Run:
     """Without `detailed`, leave out the sensitivities and the explanation."""
-    outcome = find_optimum(case, every_branch=certify_within is not None)
+    outcome = find_optimum(case, starts)
     certificate = None
     with np.errstate(all="ignore"):
         if certify_within is not None and outcome.status != "extinct":
@@ -63,13 +72,14 @@ def solve_case(case: Case, certify_within: float | None = None, detailed: bool =
 
 def summarise(case: Case, outcome: Outcome, detailed: bool, parameters: Any = None) -> Run:
     """A sweep gives the `parameters` of its row in place of the case's."""
-    run = Run(case, outcome.status, warnings=case.warnings)
+    run = Run(case, outcome.status, warnings=case.warnings, outcome=outcome)
+    run.warnings += dict.fromkeys(doubt for attempt in outcome.attempts for doubt in attempt.doubts)
     leader = (outcome.ranked or outcome.attempts)[0]
     translation = leader.model.translation
     run.sense = "minimize" if translation.sense > 0 else "maximize"
     run.objective_label = translation.objective
     run.labels = {
-        "values": translation.values,
+        "values": leader.model.readings.labels,
         "shadow_prices": leader.model.prices.labels,
         "parameters": translation.parameters,
     }
@@ -99,24 +109,22 @@ def _describe_extinction(run: Run, attempt: Attempt) -> None:
         run.message = f"{verdicts.describe_miss(miss)} {run.message}"
     else:
         run.objective, run.harvest_case = float(objective[0]), "extinct"
-        run.values = _named(attempt.model.translation.values, values[0])
-
-
-def _solution(parameters: Any, model: BranchModel, optimum: Optimum) -> Solution:
-    objective, values = model.translation.evaluate(optimum.point.x, optimum.point.p)
-    return Solution(
-        parameters,
-        model.name,
-        float(objective[0, 0]) + 0.0,
-        _named(model.translation.values, values[0]),
-        _named(model.prices.labels, model.prices.at(optimum.measures)[0]),
-    )
+        run.values = _named(attempt.model.readings.labels, values[0])
 
 
 def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: bool) -> None:
     leader = outcome.ranked[0]
     case, model, optimum = run.case, leader.model, leader.search.optima[0]
-    solution = _solution(parameters, model, optimum)
+    report = model.report(optimum.measures)
+    solution = Solution(
+        parameters,
+        model.name,
+        float(report.objective[0]),
+        _named(model.readings.labels, report.values[0]),
+        _named(model.prices.labels, report.prices[0]),
+        margins=report.margins.of(0) if report.margins else (),
+    )
+    run.probe = solution.model = ModelProbe(model, optimum)
     run.objective, run.branch = solution.objective, model.name
     run.values, run.shadow_prices = dict(solution.values), dict(solution.shadow_prices)
     label = case.formulation.call("classify", solution)
@@ -139,10 +147,6 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         for attempt in outcome.attempts
         if attempt.status == "failed"
     ]
-    if leader.defies_condition:
-        run.warnings.append(
-            "The stock persists although m.persists_if says it cannot: revise that."
-        )
     if undated := sorted({k.name.partition(".")[0] for k in model.prices.labels if k.undated}):
         run.warnings.append(
             f"The shadow prices of {', '.join(undated)} are in present value, because their "
@@ -158,7 +162,7 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         present = model.prices.at(optimum.measures, current_value=False)[0]
         run.present_value_prices = _named(model.prices.labels, present)
     solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
-    solution.slope = lambda row, variable: _slope(model, optimum, row, variable)
+    solution.slope, solution.unique = solution.model.slope, run.checks["unique_optimum"]
     run.explanation = case.formulation.call("explain", solution, otherwise=Explanation())
     if not isinstance(run.explanation, Explanation):
         raise InputError(
@@ -179,13 +183,8 @@ def _branches(outcome: Outcome) -> list[dict[str, Any]]:
     ]
     sense = outcome.attempts[0].model.translation.sense
     found[1:] = sorted(found[1:], key=lambda row: sense * row["objective"])
-    rest = [(a.model.name, a.status) for a in outcome.attempts if a.best is None]
-    rest += [(name, "cannot_win") for name in outcome.skipped]
-    return found + [{"branch": name, "status": status, "objective": None} for name, status in rest]
-
-
-def _slope(model: BranchModel, optimum: Optimum, row: str, variable: str) -> float:
-    rows, columns = model.program.jacobian_pattern
-    row_at = {label.name: k for k, label in enumerate(model.translation.rows)}[row]
-    column_at = {label.name: k for k, label in enumerate(model.translation.variables)}[variable]
-    return float(optimum.measures.jacobian[0, (rows == row_at) & (columns == column_at)].sum())
+    solved = {row["branch"] for row in found}
+    rest = {a.model.name: a.status for a in outcome.attempts if a.model.name not in solved}
+    return found + [
+        {"branch": name, "status": why, "objective": None} for name, why in rest.items()
+    ]

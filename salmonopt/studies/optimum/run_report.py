@@ -29,7 +29,6 @@ BRANCH_STATUS = {
     "local": "another local optimum",
     "edge": "improves until a stock vanishes",
     "no_feasible_point": "no feasible point found",
-    "cannot_win": "cannot win, so not built",
 }
 
 
@@ -128,7 +127,7 @@ def run_content(run: Run) -> Content:
     tables.append(
         Table("checks", "Checks", ["check", "result", "meaning"], checks, in_terminal=False)
     )
-    notes = []
+    notes = list(run.explanation.notes)
     if run.checks:
         largest = max(run.checks[name] for name in RESIDUALS)
         notes.append(
@@ -221,17 +220,13 @@ def _branches(run: Run) -> Table:
     rows = [
         [row["branch"], BRANCH_STATUS.get(row["status"], row["status"]), row["objective"]]
         for row in run.branches
-        if row["status"] != "cannot_win"
     ]
-    skipped = len(run.branches) - len(rows)
-    note = f"{skipped} more cannot win, and were not built." if skipped else ""
     return Table(
         "branches",
         "Branches and other local optima",
         ["branch", "outcome", "objective"],
         rows,
         {"objective": run.objective_label.unit},
-        note,
     )
 
 
@@ -250,6 +245,11 @@ def _certificate(run: Run) -> list[str]:
         f"SCIP bounds the global optimum at {found['bound']:.8g}: a gap of {found['gap']:.4%}, "
         f"{verdict}."
     ]
+    if found["box"]:
+        ranges = {name: ends for box in found["box"].values() for name, ends in box.items()}
+        listed = [f"{name} from {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items()]
+        more = f" and {len(listed) - 6} more" if len(listed) > 6 else ""
+        notes.append(f"SCIP needed finite ranges, so this holds for {', '.join(listed[:6])}{more}.")
     return notes + (
         ["SCIP found a better point than the search did; that point is reported."]
         * found["improved"]

@@ -15,14 +15,14 @@ from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import field_of, numbers, replaced
 from salmonopt.modelling.parameters import about
 from salmonopt.solver.search import Optimum
-from salmonopt.studies.optimum.outcome import BranchModel
+from salmonopt.studies.optimum.branches import BranchModel
 
 STEP = 1e-5
 
 
 def sensitivities(case: Case, model: BranchModel, optimum: Optimum) -> dict[str, float]:
     translation = model.translation
-    exact = translation.sense * model.program.by_parameter(optimum.point, optimum.measures.slope)[0]
+    exact = translation.sense * optimum.measures.by_parameter()[0]
     params = translation.parameters[: len(translation.params)]  # fixed variables come after
     found = {label.name: float(exact[k]) + 0.0 for k, label in enumerate(params)}
     nudger = _Nudger(case, model, optimum)
@@ -62,8 +62,8 @@ class _Nudger:
         formulation = self.case.formulation
         try:
             branches = formulation.branches(replaced(self.case.parameters, moved), overrides)
-            branch = branches.get(self.model.name)
-            return BranchModel(formulation, self.model.name, branch) if branch else None
+            branch = branches.get(name := self.model.whole.name)
+            return BranchModel.built(formulation, name, branch) if branch else None
         except InputError:
             return None
 
@@ -75,7 +75,7 @@ class _Nudger:
         nudged = self._rebuilt(shifts)
         if (
             nudged is not None
-            and nudged.translation.fingerprint == self.model.translation.fingerprint
+            and nudged.translation.fingerprint == self.model.whole.translation.fingerprint
             and all(
                 # A Param that build assigns to after making it keeps its value, and that is fine.
                 after == before + shifts.get(name, 0)
@@ -102,8 +102,10 @@ class _Nudger:
 
     def _lagrangian(self, shifts: Mapping[str, float]) -> float:
         nudged = self._rebuilt(shifts)
-        if nudged is None or nudged.translation.layout != self.model.translation.layout:
+        if nudged is None or nudged.translation.layout != self.model.whole.translation.layout:
             return math.nan
+        nudged.translation.never_lost = self.model.translation.never_lost
+        nudged = nudged.varied(self.model.variant)
         direct = {name: value + shifts.get(name, 0) for name, value in self.case.direct.items()}
         point = replace(self.optimum.point, p=nudged.parameter_values(direct)[None])
         return float(nudged.program.lagrangian(point, self.optimum.measures.slope)[0])

@@ -1,12 +1,16 @@
 """Saying why a case has no optimum, and what an extinct stock amounts to."""
 
 import math
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from salmonopt.modelling.names import dotted_name
 from salmonopt.solver.reach import Shortfall
-from salmonopt.studies.optimum.outcome import Attempt, BranchModel, Outcome
+from salmonopt.studies.optimum.attempts import Attempt
+from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.optimum.outcome import Outcome
 
 EXTINCT = (
     "The stock cannot persist: even with the least fishing allowed, it does not replace itself."
@@ -26,24 +30,19 @@ def empty_river(
     program = model.program
     bounds = program.bounds(p)
     x = np.clip(0.0, bounds.lower, bounds.upper)
-    objective, values = model.translation.evaluate(x, p)
+    objective, values = model.readings.own(x, p)[0], model.readings.values(x, p, None)
     broken: list[dict[str, Any] | None] = [None] * len(p)
     if not program.equality.all():
         g = program.first_order(x, p)[1]
-        stocks_only = _involves(model, program.positive)
+        stocks_only = program.involves(program.positive)
         short = (g < bounds.row_lower) & ~program.equality & stocks_only
         for point, row in reversed(np.argwhere(short).tolist()):
             name = model.translation.rows[row].name
             broken[point] = limit_missed(
                 name, True, bounds.row_lower[point, row], g[point, row], []
             )
-    finite = [np.where(np.isfinite(part), part + 0.0, np.nan) for part in (objective[:, 0], values)]
+    finite = [np.where(np.isfinite(part), part + 0.0, np.nan) for part in (objective, values)]
     return finite[0], finite[1], broken
-
-
-def _involves(model: BranchModel, variables: np.ndarray) -> np.ndarray:
-    rows, columns = model.program.jacobian_pattern
-    return np.bincount(rows, variables[columns] | (not variables.any()), model.program.m) > 0
 
 
 def limit_missed(
@@ -96,20 +95,20 @@ def why_infeasible(outcome: Outcome) -> str:
     for attempt in outcome.attempts:
         if attempt.contradiction:
             return attempt.contradiction
-    names = [
-        attempt.model.translation.rows[attempt.search.most_violated].name
-        for attempt in outcome.attempts
-        if attempt.search.most_violated is not None
-    ]
+    attempt = next(attempt for attempt in outcome.attempts if attempt.search.ended("infeasible"))
+    translation, search = attempt.model.translation, attempt.search
+    x = np.array([ending.x for ending in search.ended("infeasible")])
+    opinion = translation.opinion(x, np.tile(search.p, (len(x), 1)), np.ones(x.shape))
+    culprit = [*chain(*translation.checked)][opinion.culprit[opinion.excess.argmin()]]
     return (
-        f"No start led to a point that meets every constraint; {names[0]} stays furthest from "
-        "being met."
+        f"No start led to a point that meets every constraint; {dotted_name(culprit)} stays "
+        "furthest from being met."
     )
 
 
 def why_failed(outcome: Outcome) -> str:
     attempt: Attempt = min(outcome.attempts, key=lambda item: (item.search.best_seen, item.extinct))
-    endings = [ending for ending in attempt.search.endings if ending != "optimal"]
+    endings = [ending.kind for ending in attempt.search.endings if ending.kind != "optimal"]
     if "unbounded" in endings:
         reason = ENDINGS["unbounded"]
     elif endings:

@@ -8,7 +8,7 @@ import numpy as np
 
 from salmonopt.inputs.cases import load_case
 from salmonopt.modelling.exhibits import Chart, Line, Mark, Points, Table
-from salmonopt.modelling.invasion import native_growth
+from salmonopt.modelling.invasion import growth_curve
 from salmonopt.output.content import Content
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
@@ -107,18 +107,17 @@ def _growth_curves() -> Chart:
     p: Any = case.parameters
     farmed = solve_case(case, detailed=False).values["stock.farmed"]
     native = np.linspace(0, p.carrying_capacity, 400)
-    effects = {
-        "no effects": (False, False),
-        "growth effect": (False, True),
-        "stock effect": (True, False),
-        "both effects": (True, True),
+    no_crowding, no_interbreeding = {"competition.native": 0}, {"interbreeding.native": 1e6}
+    effects: dict[str, dict[str, Any]] = {
+        "no effects": no_crowding | no_interbreeding,
+        "growth effect": no_crowding,
+        "stock effect": no_interbreeding,
+        "both effects": {},
     }
-    curves = {
-        name: native_growth(p, native, farmed, *switches) for name, switches in effects.items()
-    }
-    lines = [
-        Line(native, np.where(growth >= 0, growth, np.nan), name) for name, growth in curves.items()
-    ]
+    lines = []
+    for name, settings in effects.items():
+        model: Any = solve_case(load_case("escaped_farmed", settings), detailed=False).probe
+        lines.append(Line(native, growth_curve(model, native, farmed), name))
     return Chart(
         f"Escaped farmed fish, figure 1: native growth beside {farmed:,.0f} farmed fish",
         "Native stock (fish)",

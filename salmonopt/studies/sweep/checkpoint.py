@@ -3,6 +3,7 @@
 import json
 import shutil
 import tempfile
+import tomllib
 import weakref
 import zipfile
 from collections.abc import Iterator
@@ -10,11 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from salmonopt.errors import InputError
+from salmonopt.inputs.locations import EDITIONS
 from salmonopt.storage import written_whole
 from salmonopt.studies.sweep.block import Block
 
 FORMAT = 1
 MANIFEST = "sweep.json"
+DIGEST = "formulation_sha256"
+
+
+def are_editions_of_one_model(*digests: object) -> bool:
+    editions = tomllib.loads(EDITIONS.read_text(encoding="utf-8"))
+    return any(all(digest in listed for digest in digests) for listed in editions.values())
 
 
 class Checkpoint:
@@ -63,6 +71,8 @@ class Checkpoint:
                 f"{FORMAT}."
             )
         new = wanted["inputs"]
+        if are_editions_of_one_model(old.get(DIGEST), new[DIGEST]):
+            old[DIGEST] = new[DIGEST]
         if changed := [name for name in new | old if old.get(name) != new.get(name)]:
             raise InputError(
                 f"Cannot resume: the inputs have changed ({', '.join(changed[:8])}). Restore "

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from salmonopt.errors import InputError
 from salmonopt.solver.reach import Shortfall
 from salmonopt.studies.optimum import verdicts
-from salmonopt.studies.optimum.outcome import ON_THE_EDGE, Outcome
+from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.optimum.run import summarise
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
@@ -45,29 +47,17 @@ class Continuation:
     def __init__(self, template: Template, rows: Table, block: Block, where: np.ndarray) -> None:
         self.template, self.rows, self.block, self.where = template, rows, block, where
         self.places = positions(rows)
-        self.tracks = [
-            Tracks(model.program, template.parameter_values(model, rows))
-            for model in template.models
-        ]
-        self.margins = np.column_stack(
-            [
-                model.translation.persistence(track.p)
-                for model, track in zip(template.models, self.tracks, strict=True)
-            ]
-        )
-        self.alive = self.margins > 0
-        self.pending: np.ndarray = self.margins.max(axis=1) > 0
+        self.p = {model: template.parameter_values(model, rows) for model in template.models}
+        self.tracks: dict[BranchModel, Tracks] = {}  # for each model that an anchor has solved
+        self.pending = np.ones(len(where), bool)
+        self.may_be_extinct = np.ones(len(where), bool)
         self.carried = np.zeros(len(where), bool)
         self.anchors: dict[int, Outcome] = {}
-        self.several_optima = len(template.models) > 1
+        self.several_optima = len(template.models) > 1 or any(
+            model.translation.stocks.shared.any() for model in template.models
+        )
 
     def solve(self) -> None:
-        if self._condition_is_stale():
-            self.alive[:] = self.pending[:] = True
-        if (dead := np.flatnonzero(~self.pending)).size:
-            record_extinct(
-                self.block, self.where[dead], self.template.models[0], self.tracks[0].p[dead]
-            )
         fresh = self._anchor_among_pending(FEW_ANCHORS)
         if self.several_optima:
             fresh += self._anchor_among_pending(MANY_ANCHORS * min(self.places.shape[1], 3))
@@ -85,6 +75,7 @@ class Continuation:
         self._settle_pending(fresh)
         if self.several_optima and self.carried.any():
             self._look_for_rivals()
+        self._record_extinct(np.flatnonzero(self.carried & ~self._have_living_optima()))
         record_optima(
             self.block,
             self.where,
@@ -94,20 +85,27 @@ class Continuation:
             np.flatnonzero(self.carried),
         )
 
-    def _condition_is_stale(self) -> bool:
-        """Whether the most nearly viable of the extinct rows lives after all."""
-        margins = self.margins.max(axis=1)
-        doomed = np.flatnonzero(margins <= -ON_THE_EDGE)
-        return (
-            bool(doomed.size)
-            and self.template.solve(self.rows, int(doomed[margins[doomed].argmax()])).status
-            != "extinct"
-        )
+    def _record_extinct(self, rows: np.ndarray) -> None:
+        """Those of these rows that are extinct, by the test that a run makes."""
+        rows = rows[self.may_be_extinct[rows]]
+        self.may_be_extinct[rows] = False
+        for model, p in self.p.items():
+            rows = rows[model.translation.stocks.extinct(p[rows])] if rows.size else rows
+        if rows.size:
+            first = self.template.models[0]
+            record_extinct(self.block, self.where[rows], first, self.p[first][rows])
+            self.pending[rows] = self.carried[rows] = False
+
+    def _have_living_optima(self) -> np.ndarray:
+        living = np.zeros(len(self.where), bool)
+        for model, track in self.tracks.items():
+            living |= (track.count > 0) & model.program.positive.any()
+        return living
 
     def _by_active_set(self, rows: np.ndarray) -> list[np.ndarray]:
         """The largest groups of solved rows that have the same optima on the same active sets."""
-        parts = [track.count[rows, None] for track in self.tracks]
-        for slot in (slot for track in self.tracks for slot in track.slots[:1]):
+        parts = [track.count[rows, None] for track in self.tracks.values()]
+        for slot in (slot for track in self.tracks.values() for slot in track.slots[:1]):
             parts += [slot.points.side[rows], slot.points.row_side[rows]]
         _, group, sizes = np.unique(
             np.hstack(parts), axis=0, return_inverse=True, return_counts=True
@@ -118,16 +116,22 @@ class Continuation:
         wanted = 1
         while self.pending.any():
             rows = np.flatnonzero(self.pending)
-            sources = self._nearest(rows, np.array(anchors))
-            for anchor in anchors:
-                if self.anchors[anchor].status == "infeasible":
-                    alike = (self.alive[rows] == self.alive[anchor]).all(axis=1)
-                    self._carry_shortfall(rows[alike & (sources == anchor)], self.anchors[anchor])
-            usable = np.isin(sources, self._sound(anchors))
-            self._carry(rows[usable], sources[usable])
+            living = [row for row in anchors if row in self.anchors and not self._is_extinct(row)]
+            if living:
+                sources = self._nearest(rows, np.array(living))
+                for anchor in living:
+                    if self.anchors[anchor].status == "infeasible":
+                        self._carry_shortfall(rows[sources == anchor], self.anchors[anchor])
+                usable = np.isin(sources, self._sound(living))
+                self._carry(rows[usable], sources[usable])
+            if any(map(self._is_extinct, self.anchors)):
+                self._record_extinct(np.flatnonzero(self.pending))
             # A row that failed or changed its active set goes back to IPOPT, and anchors the rest.
             wanted = max(wanted // 2, 1) if self.pending.sum() < 0.8 * len(rows) else 2 * wanted
             anchors = self._anchor_among_pending(wanted, from_middle=True)
+
+    def _is_extinct(self, anchor: int) -> bool:
+        return self.anchors[anchor].status == "extinct"
 
     def _anchor_among_pending(self, count: int, from_middle: bool = False) -> list[int]:
         waiting = np.flatnonzero(self.pending)
@@ -141,29 +145,38 @@ class Continuation:
         )
         chosen = waiting[far_apart(places, count, first)].tolist()
         for row in chosen:
-            outcome = self.anchors[row] = self.template.solve(self.rows, row)
-            run = summarise(
-                self.template.case, outcome, False, self.template.parameters(self.rows, row)
-            )
-            self.block.put_run(self.where[row], run, "ipopt")
             self.pending[row] = False
-            for track, attempt in zip(self.tracks, outcome.attempts, strict=True):
-                self.several_optima |= attempt.search.endings.count("optimal") > 1
-                for optimum in attempt.search.optima:
-                    track.add_optimum(row, optimum)
+            try:
+                self._anchor(row)
+            except InputError as error:
+                self.block.say(self.where[row], status="invalid", message=str(error))
         return chosen
+
+    def _anchor(self, row: int) -> None:
+        template = self.template
+        outcome = template.solve(self.rows, row)
+        run = summarise(template.case, outcome, False, template.parameters(self.rows, row))
+        self.anchors[row] = outcome
+        self.block.put_run(
+            self.where[row], run, "persistence" if self._is_extinct(row) else "ipopt"
+        )
+        for attempt in outcome.attempts:
+            model = attempt.model
+            for optimum in attempt.search.optima:
+                if model not in self.tracks:
+                    self.tracks[model] = Tracks(model, self.p[model.whole])
+                self.tracks[model].add_optimum(row, optimum)
+        self.several_optima |= sum(track.count[row] for track in self.tracks.values()) > 1
 
     def _nearest(self, rows: np.ndarray, sources: np.ndarray, rank: int = 1) -> np.ndarray:
         return sources[KDTree(self.places[sources]).query(self.places[rows], k=[rank])[1][:, 0]]
 
     def _carry(self, rows: np.ndarray, sources: np.ndarray) -> None:
         """A row is settled only if every optimum of its source arrives on the same active set."""
-        alike = (self.alive[rows] == self.alive[sources]).all(axis=1)
-        rows, sources = rows[alike], sources[alike]
         whole = np.ones(len(rows), bool)
-        for track in self.tracks:
+        for track in self.tracks.values():
             whole[whole] = track.carry(rows[whole], sources[whole]) == track.count[sources[whole]]
-        for track in self.tracks:
+        for track in self.tracks.values():
             track.forget(rows[~whole])
         self.pending[rows[whole]], self.carried[rows[whole]] = False, True
 
@@ -180,20 +193,17 @@ class Continuation:
 
     def _carry_shortfall(self, rows: np.ndarray, outcome: Outcome) -> None:
         """A neighbour is infeasible too if the most that it can reach is still too little."""
-        pairs = [
-            (a, track)
-            for a, track in zip(outcome.attempts, self.tracks, strict=True)
-            if not a.extinct
-        ]
-        if not rows.size or not all(attempt.shortfall for attempt, _ in pairs):
+        attempts = [a for a in outcome.attempts if not a.extinct and not a.contradiction]
+        if not rows.size or not attempts or not all(attempt.shortfall for attempt in attempts):
             return
         short = np.ones(len(rows), bool)
         misses = []
-        for attempt, track in pairs:
+        for attempt in attempts:
+            p = self.p[attempt.model.whole][rows]
             shortfall: Shortfall = attempt.shortfall  # type: ignore[assignment]
             start = shortfall.nearest.optima[0].point.take(np.zeros(len(rows), int))
-            least = carry(shortfall.nearest.program, start, track.p[rows]).f
-            bounds = track.program.bounds(track.p[rows])
+            least = carry(shortfall.nearest.program, start, p).f
+            bounds = attempt.model.program.bounds(p)
             sign = -1 if shortfall.is_floor else 1
             required = (bounds.row_lower if shortfall.is_floor else bounds.row_upper)[
                 :, shortfall.row
@@ -213,10 +223,9 @@ class Continuation:
 
     def _look_for_rivals(self) -> None:
         """An optimum that a row's own anchor lacks may exist at the row, and be the best there."""
-        carried = np.flatnonzero(self.carried)
+        rows = np.flatnonzero(self.carried)
         anchors = self._sound(list(self.anchors))
-        for branch, track in enumerate(self.tracks):
-            rows = carried[self.alive[carried, branch]]
+        for track in self.tracks.values():
             for rank in range(1, min(len(anchors), 3) + 1) if rows.size else ():
                 track.carry(rows, self._nearest(rows, anchors, rank), revise=True)
             # Then let the rows that have more optima pass them on, until none is taken up.

@@ -9,7 +9,7 @@ from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points
 from salmonopt.solver.search import SAME_VALUE
 from salmonopt.studies.optimum import verdicts
-from salmonopt.studies.optimum.outcome import BranchModel
+from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE
 from salmonopt.studies.sweep.block import PRICE, Block
 from salmonopt.studies.sweep.design import Table
@@ -34,7 +34,7 @@ def record_extinct(block: Block, where: np.ndarray, model: BranchModel, p: np.nd
             message = f"{verdicts.describe_miss(miss)} {verdicts.EXTINCT}"
             block.say(where[k], status="infeasible", harvest_case="", message=message)
     block.put_objective(where, model.translation.objective, objective)
-    block.put(where, model.translation.values, values)
+    block.put(where, model.readings.labels, values)
     block.put(where, model.prices.labels, np.full((1, len(model.prices.labels)), np.nan), PRICE)
 
 
@@ -43,15 +43,20 @@ def record_optima(
     where: np.ndarray,
     template: Template,
     rows: Table,
-    tracks: list[Tracks],
+    tracks: dict[BranchModel, Tracks],
     chosen: np.ndarray,
 ) -> None:
     """The best of each chosen row's optima; of equals, the first, as in a run."""
-    rivals = [
-        (model, slot)
-        for model, track in zip(template.models, tracks, strict=True)
-        for slot in track.slots
-    ]
+    # Variants come after the models that they vary, and those with fewer stocks lost first.
+    order = sorted(
+        tracks,
+        key=lambda m: (
+            template.models.index(m.whole),
+            bool(m.variant.emptied),
+            len(m.variant.lost),
+        ),
+    )
+    rivals = [(model, slot) for model in order for slot in tracks[model].slots]
     if not chosen.size:
         return
     f = np.array([slot.f[chosen] for _, slot in rivals])
@@ -75,16 +80,15 @@ def _record(
     model: BranchModel,
     points: Points,
 ) -> None:
-    translation = model.translation
-    objective, values = translation.evaluate(points.x, points.p)
-    prices = model.prices.at(Measures(model.program, points, model.program.bounds(points.p)))
-    block.put_objective(where, translation.objective, objective)
-    block.put(where, translation.values, values)
+    measures = Measures(model.program, points, model.program.bounds(points.p))
+    objective, values, prices, margins = model.report(measures)
+    block.put_objective(where, model.translation.objective, objective)
+    block.put(where, model.readings.labels, values)
     block.put(where, model.prices.labels, prices, PRICE)
     formulation = template.case.formulation
     if (classify := formulation.hook("classify")) is None:
         return
-    value_names = [label.name for label in translation.values]
+    value_names = [label.name for label in model.readings.labels]
     price_names = [label.name for label in model.prices.labels]
     # One copy of the parameters is rewritten for each row: a new one costs more than solving.
     parameters = template.case.parameters.model_copy()
@@ -98,7 +102,7 @@ def _record(
     labels = []
     with formulation.running():
         for row, found in enumerate(
-            zip(objective[:, 0].tolist(), values.tolist(), prices.tolist(), strict=True)
+            zip(objective.tolist(), values.tolist(), prices.tolist(), strict=True)
         ):
             if indexed:
                 parameters = template.parameters(rows, row)
@@ -108,6 +112,8 @@ def _record(
                 dict(zip(value_names, found[1], strict=False)),
                 dict(zip(price_names, found[2], strict=False)),
             )
-            label = classify(Solution(parameters, model.name, found[0], *named))
+            solution = Solution(parameters, model.name, found[0], *named)
+            solution.margins = margins.of(row) if margins else ()
+            label = classify(solution)
             labels.append("" if label is None else str(label))
     block.say(where, harvest_case=labels)

@@ -11,7 +11,9 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import replaced
-from salmonopt.studies.optimum.outcome import ALWAYS_SOLVED, BranchModel, Outcome
+from salmonopt.studies.optimum.attempts import solve_branch
+from salmonopt.studies.optimum.branches import BranchModel, declared_models
+from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.sweep.design import Table, settings_of
 from salmonopt.studies.sweep.watched import Rule, Watched, evaluate
 
@@ -60,13 +62,7 @@ class Template:
             for rule in type(parameters).__pydantic_decorators__.model_validators.values():
                 if rule.info.mode == "after":
                     rule.func(parameters)
-        branches = formulation.branches(parameters, overrides)
-        if len(branches) > ALWAYS_SOLVED:  # discarding branches beats following them all
-            self.guards.clear()
-        else:
-            self.models = [
-                BranchModel(formulation, name, branch) for name, branch in branches.items()
-            ]
+        self.models = declared_models(formulation, formulation.branches(parameters, overrides))
 
     def covers(self, rows: Table) -> np.ndarray:
         covered = np.ones(len(next(iter(rows.values()))), bool)
@@ -122,10 +118,10 @@ class Template:
         direct = self.case.direct | {leaf: one[name].item() for leaf, name in self.direct.items()}
         try:
             branches = formulation.branches(self.parameters(one, 0), Overrides(direct))
-            fresh = [BranchModel(formulation, name, branch) for name, branch in branches.items()]
+            fresh = declared_models(formulation, branches)
         except InputError:
             return False
-        return list(branches) == [model.name for model in self.models] and all(
+        return [model.name for model in fresh] == [model.name for model in self.models] and all(
             real.translation.fingerprint == model.translation.fingerprint
             and np.allclose(
                 real.parameter_values(direct), self.parameter_values(model, one)[0], 1e-14, 0
@@ -141,7 +137,8 @@ class Template:
             initial: list[Any] = [
                 np.ravel(evaluate(value, one))[0] for value in model.translation.initial
             ]
-            attempts.append(model.solve(parameters, self.parameter_values(model, one)[0], initial))
+            p = self.parameter_values(model, one)[0]
+            attempts += solve_branch(model, parameters, p, initial)
         return Outcome(attempts).diagnosed()
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from salmonopt.solver.checks import check
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
-from salmonopt.solver.newton import ON_BOUND, converge, refine
+from salmonopt.solver.newton import ON_BOUND, converge, refine, with_empty_stocks_priced
 from salmonopt.solver.program import Points, Program, rows_of
 from salmonopt.solver.search import Optimum
+from salmonopt.studies.optimum.branches import BranchModel
 
 NEWTON_STEPS = 12
 BATCH_ENTRIES = 400_000  # of all the matrices in one batch
@@ -49,7 +50,7 @@ def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False)
         else:
             bounds = program.bounds(points.p)
             converge(program, points, bounds, NEWTON_STEPS)
-            measures = Measures(program, points, bounds)
+            measures = with_empty_stocks_priced(Measures(program, points, bounds))
             checks = check(measures)
         # A free variable that has come to rest on a bound belongs to another active set.
         on_corner = (measures.free & (measures.clearance <= ON_BOUND)).any(axis=1)
@@ -61,8 +62,8 @@ def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False)
 class Tracks:
     """Slot k holds each scenario's k-th optimum, for those that have so many."""
 
-    def __init__(self, program: Program, p: np.ndarray) -> None:
-        self.program, self.p = program, p
+    def __init__(self, model: BranchModel, p: np.ndarray) -> None:
+        self.model, self.program, self.p = model, model.program, p
         self.slots: list[Found] = []
         self.count = np.zeros(len(p), int)
 
@@ -74,7 +75,7 @@ class Tracks:
 
     def add(self, rows: np.ndarray, found: Found) -> np.ndarray:
         """Keep the optima that are new to their scenario, and say which those were."""
-        new = np.isfinite(found.f)
+        new = np.isfinite(found.f) & self.model.admits(found.points.x)
         size = np.maximum(
             np.abs(found.points.x),
             np.where(self.program.positive, 0, np.minimum(found.points.typical, 1)),

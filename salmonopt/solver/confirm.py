@@ -1,0 +1,162 @@
+"""A second opinion on a point, from the Pyomo model itself. It shares no code with the solver.
+
+Each expression is evaluated with the size of its own terms, which is what a violation is judged
+against. No variable, however large, can make a sine count for more than 1.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import expr as nodes
+
+RELATIVE, ABSOLUTE, ROUNDING = 1e-9, 1e-6, 1e-13
+FUNCTIONS = {"abs": "abs", **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")}}
+FUNCTIONS |= {f"a{name}": f"arc{name}" for name in ("sinh", "cosh", "tanh")}
+
+
+class Sized(NamedTuple):
+    value: Any
+    size: Any
+
+
+class Evaluation:
+    """`leaves` holds each variable and mutable Param by id, as a number or a column of them."""
+
+    def __init__(self, leaves: dict[int, Sized]) -> None:
+        self.known = leaves
+        self._roots: list[Any] = []  # Pyomo makes some on the fly, and their ids must not be reused
+
+    def __call__(self, root: Any) -> Sized:
+        """Without recursion, as a sum built in a loop can be thousands deep."""
+        known, waiting = self.known, [root]
+        self._roots.append(root)
+        while waiting:
+            node = waiting[-1]
+            if id(node) not in known:
+                if not _is_operation(node):
+                    number = np.float64(
+                        node if isinstance(node, int | float | np.number) else node()
+                    )
+                    known[id(node)] = Sized(number, abs(number))
+                elif unknown := [part for part in node.args if id(part) not in known]:
+                    waiting += unknown
+                    continue
+                else:
+                    known[id(node)] = _applied(node, [known[id(part)] for part in node.args])
+            waiting.pop()
+        return known[id(root)]
+
+    def excess(self, constraint: Any) -> Any:
+        """How many times the allowed violation there is: at most 1 where the constraint holds."""
+        written = constraint.expr
+        sides = [self(side) for side in written.args]
+        excess = np.float64(0)
+        for left, right in zip(sides, sides[1:], strict=False):
+            gap = left.value - right.value
+            gap = abs(gap) if isinstance(written, nodes.EqualityExpression) else gap
+            excess = np.maximum(excess, _in_allowances(gap, left.size + right.size))
+        return excess
+
+    def outside(self, variable: Any) -> Any:
+        here, excess = self(variable), np.float64(0)
+        for sign, bound in ((-1, variable.lower), (1, variable.upper)):
+            if bound is not None:
+                edge = self(bound)
+                gap = sign * (here.value - edge.value)
+                excess = np.maximum(excess, _in_allowances(gap, edge.size))
+        return excess
+
+
+def _in_allowances(gap: Any, size: Any) -> Any:
+    """Small beside the terms, and small outright unless rounding forbids that."""
+    allowed = np.minimum(RELATIVE * size, np.maximum(ABSOLUTE, ROUNDING * size))
+    return np.where(gap <= 0, 0, np.where(np.isfinite(gap), gap / (allowed + 1e-300), np.inf))
+
+
+def _is_operation(node: Any) -> bool:
+    return hasattr(node, "is_expression_type") and node.is_expression_type()
+
+
+def _applied(node: Any, parts: Sequence[Sized]) -> Sized:
+    if node.is_named_expression_type():
+        return parts[0]
+    if isinstance(node, nodes.SumExpression):
+        return Sized(sum(part.value for part in parts), sum(part.size for part in parts))
+    if isinstance(node, nodes.NegationExpression):
+        return Sized(-parts[0].value, parts[0].size)
+    if isinstance(node, nodes.ProductExpression):
+        left, right = parts
+        size = np.fmax(left.size * abs(right.value), abs(left.value) * right.size)
+        value = left.value * right.value
+        if np.isnan(value).any():  # a term with no weight is dropped, even if it is infinite
+            dropped = (left.value == 0) | (right.value == 0)
+            return Sized(np.where(dropped, 0, value), np.where(dropped, 0, size))
+        return Sized(value, size)
+    if isinstance(node, nodes.DivisionExpression):
+        return Sized(parts[0].value / parts[1].value, parts[0].size / abs(parts[1].value))
+    if isinstance(node, nodes.PowExpression):
+        base, power = parts
+        value = base.value**power.value
+        grown = np.where(power.value >= 1, base.size * abs(base.value) ** (power.value - 1), 0)
+        return Sized(value, np.fmax(abs(value), grown))
+    if isinstance(node, nodes.Expr_ifExpression):
+        test, then, otherwise = parts
+        return Sized(*(np.where(test.value, a, b) for a, b in zip(then, otherwise, strict=True)))
+    if isinstance(node, nodes.RelationalExpression):
+        return Sized(_holds(node, [part.value for part in parts]), 1.0)
+    return _function(node.getname(), parts)
+
+
+def _holds(node: Any, sides: list[Any]) -> Any:
+    if isinstance(node, nodes.EqualityExpression):
+        return sides[0] == sides[1]
+    strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
+    pairs = zip(sides, sides[1:], strict, strict=False)
+    return reduce(np.logical_and, [a < b if is_strict else a <= b for a, b, is_strict in pairs])
+
+
+def _function(name: str, parts: Sequence[Sized]) -> Sized:
+    if name in ("max", "min"):
+        value = reduce(np.maximum if name == "max" else np.minimum, [p.value for p in parts])
+        return Sized(value, abs(value))
+    value = getattr(np, FUNCTIONS.get(name, name))(parts[0].value)
+    if name in ("exp", "sqrt"):
+        return Sized(value, value)
+    # These pass through zero, where their own value is no measure.
+    floor = 1.0 if name.startswith("log") else np.minimum(parts[0].size, 1)
+    return Sized(value, abs(value) + (parts[0].size if name == "abs" else floor))
+
+
+class Opinion(NamedTuple):
+    """For each point: the objective, the worst violation and whose it is, and each row's size."""
+
+    objective: Sized
+    excess: np.ndarray
+    culprit: np.ndarray
+    row_sizes: np.ndarray
+
+    def agrees(self, objective: np.ndarray) -> np.ndarray:
+        """Whether each point is feasible, and has this objective."""
+        same = np.abs(self.objective.value - objective) <= RELATIVE * self.objective.size
+        return (self.excess <= 1) & same & np.isfinite(self.objective.value)
+
+
+def second_opinion(
+    evaluate: Evaluation,
+    objective: Any,
+    constraints: Sequence[Any],
+    variables: Sequence[Any],
+    count: int,
+) -> Opinion:
+    """`culprit` counts the constraints and then the variables."""
+    with np.errstate(all="ignore"):
+        found = [*map(evaluate.excess, constraints), *map(evaluate.outside, variables)]
+        sizes = [sum(evaluate(side).size for side in row.expr.args) for row in constraints]
+        value = evaluate(objective.expr)
+    excess, row_sizes = np.zeros((len(found), count)), np.zeros((len(sizes), count))
+    for table, rows in ((excess, found), (row_sizes, sizes)):
+        for k, row in enumerate(rows):
+            table[k] = row
+    return Opinion(value, excess.max(axis=0), excess.argmax(axis=0), row_sizes.T)

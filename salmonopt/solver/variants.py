@@ -1,0 +1,55 @@
+"""A model with some of its stocks lost, or allowed to be zero."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from salmonopt.solver.compiled import column
+from salmonopt.solver.program import pick
+from salmonopt.solver.translate import Label, Translation, without_inert_rows
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A `lost` stock goes with its balances. An `emptied` variable keeps them, and may be zero."""
+
+    lost: frozenset[int] = frozenset()
+    emptied: frozenset[int] = frozenset()
+
+
+def varied(whole: Translation, variant: Variant) -> Translation:
+    """A lost stock must be one that could not come back, and unreported rows see to that."""
+    program, stocks = whole.program, whole.stocks
+    lost = [stocks.each[k] for k in sorted(variant.lost)]
+    kept = ~np.isin(np.arange(program.n), [k for stock in lost for k in stock.variables])
+    rows = ~np.isin(np.arange(program.m), [k for s in lost for k in (*s.balances, *s.needs)])
+    emptied = np.isin(np.arange(program.n), list(variant.emptied))
+    by_stock = {k: stocks.staying_lost(stocks.each[k]) for k in sorted(variant.lost)}
+    edges = column(list(by_stock.values()))
+    extra, gone = edges.numel(), pick(program.x, ~kept)
+    terms, g = ca.substitute(
+        [program.terms, column([pick(program.g, rows), edges])], [gone], [ca.SX.zeros(gone.numel())]
+    )
+    narrowed = program.restricted(terms, rows, kept)
+    part = copy(whole)
+    part.kept, part.kept_rows = kept, rows
+    part.edge_owners = [k for k, edge in by_stock.items() if edge.numel()]
+    part.variables = [label for label, stays in zip(whole.variables, kept, strict=True) if stays]
+    part.rows = [label for label, stays in zip(whole.rows, rows, strict=True) if stays]
+    part.rows += [Label(f"staying_lost.{k}", reported=False) for k in range(extra)]
+    part.program = without_inert_rows(
+        replace(
+            narrowed,
+            p=program.p,
+            g=g,
+            row_lower=column([narrowed.row_lower, ca.SX.zeros(extra)]),
+            row_upper=column([narrowed.row_upper, ca.SX.inf(extra)]),
+            equality=np.r_[narrowed.equality, np.zeros(extra, bool)],
+            positive=(program.positive & ~emptied)[kept],
+            emptiable=emptied[kept] if emptied.any() else None,
+            witness=part.opinion,
+        )
+    )
+    return part

@@ -1,0 +1,151 @@
+"""Putting questions to a model at its optimum: slopes, curves, and the worth of more fish."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from salmonopt.solver.balances import Balances
+from salmonopt.solver.offsets import Offsets
+from salmonopt.solver.search import Optimum
+from salmonopt.solver.stocks import TRACE
+from salmonopt.studies.optimum.branches import BranchModel
+
+
+class ModelProbe:
+    """The `Probe` that `explain` is given. It works on the whole model, lost stocks included."""
+
+    def __init__(self, model: BranchModel, optimum: Optimum) -> None:
+        self._whole = model.whole
+        self._translation, self._program = model.whole.translation, model.whole.program
+        self._x = model.translation.widened(optimum.point.x)
+        self._defined_at = model.translation.widened(optimum.measures.defined_at)
+        self._y, self._p = model.translation.widened_multipliers(optimum.point.y), optimum.point.p
+        self._variables = {label.name: k for k, label in enumerate(self._translation.variables)}
+        self._rows = {label.name: k for k, label in enumerate(self._translation.rows)}
+        self._offsets: dict[tuple[str, ...], Offsets] = {}
+
+    @property
+    def controls(self) -> list[str]:
+        return [name for name, k in self._variables.items() if not self._program.positive[k]]
+
+    def _offsets_of(self, names: Sequence[str]) -> Offsets:
+        if (key := tuple(names)) not in self._offsets:
+            items = [self._translation.items[name] for name in names]
+            self._offsets[key] = Offsets(self._translation, items)
+        return self._offsets[key]
+
+    def slope(self, constraint: str, by: str, at: Mapping[str, float] | None = None) -> float:
+        at = at or {}
+        if constraint not in self._rows or not {by, *at} <= self._translation.items.keys():
+            return math.nan
+        x = self._defined_at.copy()
+        for name in at.keys() & self._variables.keys():
+            x[0, self._variables[name]] = at[name]
+        names = list(dict.fromkeys([by, *(name for name in at if name not in self._variables)]))
+        offsets = self._offsets_of(names)
+        levels = offsets.levels(x, self._p)[0][0]
+        moved = [at.get(name, level) - level for name, level in zip(names, levels, strict=True)]
+        only_this_row = np.arange(self._program.m) == self._rows[constraint]
+        return float(offsets.slopes(x, self._p, only_this_row * 1.0, np.array(moved)).of_rows[0, 0])
+
+    def worth(self, names: Sequence[str]) -> np.ndarray:
+        """The improvement in the objective per unit of each value, if it could move by itself."""
+        found = self._offsets_of(names).slopes(self._defined_at, self._p, self._y)
+        return -(found.of_f + found.of_rows)[0] + 0.0
+
+    def is_expression(self, name: str) -> bool:
+        return not self._translation.items[name].is_variable_type()
+
+    def trace(self, held: Mapping[str, Any], without: Sequence[str] = ()) -> dict[str, Any]:
+        if not held.keys() <= self._variables.keys() or not set(without) <= self._rows.keys():
+            return {}
+        program, stocks = self._program, self._translation.stocks
+        rows = program.equality & ~np.isin(np.arange(program.m), [self._rows[k] for k in without])
+        places = [self._variables[name] for name in held]
+        if (matched := self._matching(rows, places)) is None:
+            return {}
+        given = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, held.values())))
+        x = np.repeat(self._off_the_bounds(matched), len(given), axis=0)
+        unknown = np.isin(np.arange(program.n), matched) * 1.0
+        if stocks.are_several and not without:
+            trials = stocks.survivors(np.vstack(stocks.trials(self._p)), self._p[0], unknown).x
+            x = np.where(program.positive, np.maximum(x, trials.max(axis=0)), x)
+            x[:, places] = given
+            found = stocks.survivors(x, self._p[0], unknown, 60)
+            sound = np.asarray(found.alive.any(axis=1) | stocks.losable.all())
+        else:
+            x[:, places] = given
+            x = np.where(program.positive, np.maximum(x, TRACE), x)
+            found = Balances(program, rows).settle(x, self._p[0], unknown, 100, longest=10)
+            sound = found.alive[:, 0]
+        return self._named(np.where(sound[:, None], found.x, np.nan))
+
+    def _named(self, x: np.ndarray) -> dict[str, Any]:
+        objective, values = self._whole.readings.own(x, np.repeat(self._p, len(x), axis=0))
+        names = [label.name for label in self._translation.values]
+        return dict(zip(names, values.T, strict=True)) | {"objective": objective}
+
+    def _off_the_bounds(self, variables: np.ndarray) -> np.ndarray:
+        lower, upper = self._program.bounds(self._p)[:2]
+        margin = 1e-3 * np.minimum(upper - lower, 1)
+        moved = np.where(self._x <= lower, lower + margin, self._x)
+        moved = np.where(self._x >= upper, upper - margin, moved)
+        return np.where(np.isin(np.arange(self._program.n), variables), moved, self._x)
+
+    def _matching(self, rows: np.ndarray, held: Sequence[int]) -> np.ndarray | None:
+        """A variable for each row to decide: stocks first, then unbounded ones, then unpinned."""
+        from scipy.sparse import csr_matrix
+        from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+        program = self._program
+        lower, upper = (bound[0] for bound in program.bounds(self._p)[:2])
+        pinned = (self._x[0] <= lower) | (self._x[0] >= upper)
+        reluctance = np.select([program.positive, np.isinf(lower), ~pinned], [1.0, 2, 3], 4)
+        row_of, column_of = program.jacobian_pattern
+        used = rows[row_of] & ~np.isin(column_of, held)
+        entries = reluctance[column_of[used]], (row_of[used], column_of[used])
+        graph = csr_matrix(entries, shape=(program.m, program.n))[rows]
+        try:
+            found = min_weight_full_bipartite_matching(graph)[1] if rows.any() else row_of[:0]
+        except ValueError:
+            return None
+        return found if len(found) == rows.sum() else None
+
+    def with_more_fish(self, factor: float) -> float:
+        """The objective with the plan held and every stock multiplied, balanced or not."""
+        program = self._program
+        x = np.where(program.positive, factor * self._x, self._x)
+        # Equalities that only define a variable, such as a total catch, must still hold.
+        matched = (
+            self._matching(program.equality, [])
+            if program.equality.sum() > program.positive.sum()
+            else None
+        )
+        if matched is not None:
+            defining = program.equality.copy()
+            defining[program.equality] = ~program.positive[matched]
+            unknown = np.isin(np.arange(program.n), matched) & ~program.positive
+            found = Balances(program, defining).settle(x, self._p[0], unknown * 1.0, 60)
+            x = found.x if found.alive.all() else x * np.nan
+        return float(self._named(x)["objective"][0])
+
+    def fish_for(self, objective: float) -> float:
+        """The factor on every stock that would give this objective; NaN if there is none."""
+
+        def miss(logarithm: float) -> float:
+            return self.with_more_fish(math.exp(logarithm)) - objective
+
+        near, at_start = 0.0, miss(0.0)
+        if at_start == 0:
+            return 1.0
+        step = -0.25 if (miss(1e-3) - at_start) * at_start > 0 else 0.25
+        while (beyond := miss(step)) * at_start > 0 and abs(step) < 200:
+            near, step = step, 2 * step
+        if not beyond * at_start <= 0:
+            return math.nan
+        for _ in range(55):
+            middle = (near + step) / 2
+            near, step = (middle, step) if miss(middle) * at_start > 0 else (near, middle)
+        return math.exp(near)
