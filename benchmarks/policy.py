@@ -6,20 +6,22 @@ import numpy as np
 from scipy import sparse
 from timing import SALMONOPT, process, timed
 
-from salmonopt.studies.policy.grid import Stock, harvest_rates, transitions
-from salmonopt.studies.policy.induction import Problem, solve_rule
+from salmonopt.inputs.cases import load_case
+from salmonopt.studies.policy.analysis import problem_of
+from salmonopt.studies.policy.grid import harvest_rates, stock_levels, transitions
+from salmonopt.studies.policy.induction import solve_rule
 
 warnings.filterwarnings("ignore", "infinite horizon")
-STOCKS = [Stock("one", "ricker", 1.5, 1, 1), Stock("two", "ricker", 2.5, 1, 1)]
-KOPE = Problem(STOCKS, sigma=0.5, logarithmic=False, years=20, levels=80, rates=40, shocks=20)
+KOPE = problem_of(load_case("mixed_stock", {"recruitment": "ricker"}), 80, 40, 20)
+STOCKS = KOPE.stocks
 
 
 def peer() -> np.ndarray:
     """The same chances for each stock, multiplied out over the joint states."""
     from quantecon.markov import DiscreteDP, backward_induction
 
-    levels = [stock.levels(KOPE.levels, KOPE.sigma, False) for stock in STOCKS]
-    rates = harvest_rates(KOPE.rates, STOCKS, KOPE.sigma)
+    levels = [stock_levels(stock, KOPE.levels, KOPE.sigma, False) for stock in STOCKS]
+    rates = harvest_rates(KOPE.rates, KOPE.fishery, KOPE.sigma)
     chances = [
         transitions(stock, grid, rates, KOPE.sigma, KOPE.shocks, False)
         for stock, grid in zip(STOCKS, levels, strict=True)

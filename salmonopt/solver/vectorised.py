@@ -34,6 +34,8 @@ OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_POW: np.power,
     ca.OP_CONSTPOW: np.power,
     ca.OP_FABS: np.abs,
+    ca.OP_FMIN: np.fmin,
+    ca.OP_FMAX: np.fmax,
     ca.OP_LT: _as_number(np.less),
     ca.OP_LE: _as_number(np.less_equal),
     ca.OP_NOT: _as_number(np.logical_not),

@@ -98,7 +98,7 @@ def test_three_stocks_match_the_joint_transition_matrix():
         "years": 4,
     }
     problem = problem_of(load_case("mixed_stock", fishery), 6, 9, 5)
-    found, rates = solve_rule(problem), harvest_rates(9, problem.stocks, 0.5)
+    found, rates = solve_rule(problem), harvest_rates(9, problem.fishery, 0.5)
     a, b, c = (
         transitions(stock, levels, rates, 0.5, 5, False)
         for stock, levels in zip(problem.stocks, found.levels, strict=True)
@@ -145,7 +145,7 @@ def test_without_shocks_every_strategy_takes_the_msy():
     [
         (["mixed_stock", "--levels", "100000"], " GB"),
         (["sea_lice"], "mixed_stock"),
-        (["mixed_stock", "--set", "min_escapement=0.2"], "min_escapement"),
+        (["mixed_stock", "--set=min_escapement=0.2", "--set=utility=log"], "min_escapement"),
         (
             [
                 "mixed_stock",

@@ -6,7 +6,6 @@ from salmonopt.modelling.stocks.released import (
     StockCurve,
     Survivors,
     box,
-    next_run,
     starts,
     survivors,
 )
@@ -20,7 +19,6 @@ __all__ = [
     "explain",
     "from_table",
     "lost_stocks",
-    "next_run",
     "starts",
     "survivors",
 ]

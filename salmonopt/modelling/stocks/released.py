@@ -10,15 +10,6 @@ StockCurve = Literal["ricker", "hatchery", "beverton_holt"]
 SCAN_POINTS = 128
 
 
-def next_run(curve: str, productivity: float, capacity: float, escapement: Any) -> Any:
-    if curve == "ricker":
-        return escapement * np.exp(productivity * (1 - escapement / capacity))
-    unchecked = np.exp(productivity) * escapement
-    if curve == "hatchery":
-        return np.minimum(unchecked, capacity)
-    return unchecked / (1 + unchecked / capacity)
-
-
 class Fishery:
     """Equilibria as functions of the fishing pressure u = −ln(1 − h), a column for each stock.
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
-from salmonopt.studies.policy.grid import Stock, check_size, harvest_rates
+from salmonopt.studies.policy.dynamics import Fishery
+from salmonopt.studies.policy.grid import check_size, harvest_rates
 from salmonopt.studies.policy.induction import Problem, Rule, solve_rule
 
-NEEDED = ("stocks", "recruitment", "productivity", "capacity", "price", "sigma", "utility", "years")
+NEEDED = ("stocks", "sigma", "utility", "years")
 USUAL_LEVELS = {1: 400, 2: 120, 3: 36}
 AGREEMENT_RATES = np.arange(0.02, 0.99, 0.02)
 
@@ -32,41 +33,39 @@ def problem_of(case: Case, levels: int | None, rates: int, shocks: int) -> Probl
         raise InputError(
             f"policy takes one, two or three stocks, and {case.name} has {len(p.stocks)}."
         )
-    if any(getattr(p, "min_escapement", ())):
-        raise InputError(
-            "policy cannot keep a min_escapement, as a random run may fall below it. Add --set "
-            "min_escapement=none."
-        )
     if getattr(p, "regime", "uniform") != "uniform" and len(p.stocks) > 1:
         raise InputError(
             "policy sets one rate for all stocks. Use regime=uniform, or a case for each stock."
         )
-    if not any(p.price):
-        raise InputError("price was given 0 for every stock; policy needs one above 0.")
     levels = USUAL_LEVELS[len(p.stocks)] if levels is None else levels
     require_whole("levels", levels, 5)
     require_whole("rates", rates, 3, 100_000)
     require_whole("shocks", shocks, 2, 200)
-    stocks = [
-        Stock(*row)
-        for row in zip(p.stocks, p.recruitment, p.productivity, p.capacity, p.price, strict=True)
-    ]
-    check_size(len(stocks), levels, len(harvest_rates(rates, stocks, p.sigma)))
-    return Problem(stocks, p.sigma, p.utility == "log", p.years, levels, rates, shocks)
+    with np.errstate(all="ignore"):
+        fishery = Fishery(case)
+        usual = fishery.year(
+            [stock.capacity for stock in fishery.stocks], np.linspace(*fishery.rates)
+        )
+    if np.ptp(usual.worth) == 0:
+        raise InputError("The objective does not depend on the harvest rate; give a price above 0.")
+    check_size(len(p.stocks), levels, len(harvest_rates(rates, fishery, p.sigma)))
+    return Problem(fishery, p.sigma, p.utility == "log", p.years, levels, rates, shocks)
 
 
 def solve_policy(problem: Problem) -> Policy:
-    runs = [_runs_at_own_rates(problem, stock) for stock in problem.stocks]
+    runs = [_runs_at_own_rates(problem, k) for k in range(len(problem.stocks))]
     agreement = np.column_stack([AGREEMENT_RATES, *runs])
     return Policy(problem, solve_rule(problem), agreement[np.isfinite(agreement).all(axis=1)])
 
 
-def _runs_at_own_rates(problem: Problem, stock: Stock) -> np.ndarray:
-    """The run at which the stock, fished alone, would get each rate."""
-    alone = replace(problem, stocks=[replace(stock, price=1)], levels=200, rates=201)
-    rule = solve_rule(alone)
+def _runs_at_own_rates(problem: Problem, place: int) -> np.ndarray:
+    """The run at which the stock, fished alone and without limits, would get each rate."""
+    try:
+        rule = solve_rule(replace(problem, alone=place, levels=200, rates=201))
+    except InputError:  # the objective is undefined without the other stocks
+        return np.full(len(AGREEMENT_RATES), np.nan)
     # The very lowest levels feel the end of the grid.
-    usable = rule.levels[0] > 1e-3 * stock.capacity
+    usable = rule.levels[0] > 1e-3 * problem.stocks[place].capacity
     levels, rising = rule.levels[0][usable], np.minimum.accumulate(rule.rate[usable][::-1])[::-1]
     rates, groups = np.unique(rising, return_inverse=True)
     middles = np.bincount(groups, levels) / np.bincount(groups)

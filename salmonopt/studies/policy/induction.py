@@ -3,22 +3,40 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from salmonopt.studies.policy.grid import Stock, harvest_rates, transitions
+from salmonopt.errors import InputError
+from salmonopt.studies.policy.dynamics import Fishery, Stock
+from salmonopt.studies.policy.grid import harvest_rates, stock_levels, transitions
 
 
 @dataclass(frozen=True)
 class Problem:
-    stocks: list[Stock]
+    """With `alone`, the stock at that place is fished as if the others had no fish."""
+
+    fishery: Fishery
     sigma: float
     logarithmic: bool
     years: int
     levels: int
     rates: int
     shocks: int
+    alone: int | None = None
+
+    @property
+    def stocks(self) -> list[Stock]:
+        return self.fishery.stocks if self.alone is None else [self.fishery.stocks[self.alone]]
+
+    def utility(self, runs: list[np.ndarray], rate: np.ndarray) -> np.ndarray:
+        """−∞ where it is undefined."""
+        if self.alone is not None:
+            runs = [runs[0] * (k == self.alone) for k in range(len(self.fishery.stocks))]
+        worth = self.fishery.year(runs, rate).worth
+        utility = np.log(worth) if self.logarithmic else worth
+        return np.where(np.isnan(utility), -np.inf, utility)
 
 
 @dataclass
@@ -29,16 +47,14 @@ class Rule:
     rate: np.ndarray
     value: np.ndarray
     drift: float  # mean change in the rate from the second year's rule
-    logarithmic: bool
+    geometric: bool  # whether the value is interpolated in the logarithms of the runs
 
     def marginal_values(self) -> list[np.ndarray]:
         """The derivative of the value by each stock's run."""
         found = []
         for axis, levels in enumerate(self.levels):
-            slope = np.gradient(
-                self.value, np.log(levels) if self.logarithmic else levels, axis=axis
-            )
-            found.append(slope / np.ix_(*self.levels)[axis] if self.logarithmic else slope)
+            slope = np.gradient(self.value, np.log(levels) if self.geometric else levels, axis=axis)
+            found.append(slope / np.ix_(*self.levels)[axis] if self.geometric else slope)
         return found
 
 
@@ -69,34 +85,65 @@ def _best_rate(
 
 # On a busy machine, threads make these small products many times slower.
 @threadpool_limits.wrap(limits=1)
+@np.errstate(all="ignore")
 def solve_rule(problem: Problem) -> Rule:
-    stocks, logarithmic = problem.stocks, problem.logarithmic
-    levels = [stock.levels(problem.levels, problem.sigma, logarithmic) for stock in stocks]
-    rates = harvest_rates(problem.rates, stocks, problem.sigma)
-    if logarithmic:  # catching nothing now, or leaving nothing for later, is worth −∞
-        rates = rates[1:-1]
+    stocks, fishery = problem.stocks, problem.fishery
+    rates = harvest_rates(problem.rates, fishery, problem.sigma)
+    one_gone = [
+        [s.capacity * (k != gone) for k, s in enumerate(stocks)] for gone in range(len(stocks))
+    ]
+    without_a_stock = problem.utility(list(np.transpose(one_gone)), rates[len(rates) // 2])
+    geometric = problem.logarithmic or not np.isfinite(without_a_stock).all()
+    levels = [stock_levels(stock, problem.levels, problem.sigma, geometric) for stock in stocks]
+    runs = list(np.meshgrid(*levels, indexing="ij"))
+    is_limited = bool(fishery.limits) and problem.alone is None
+    highest = fishery.highest_rate(runs) if is_limited else rates[-1]
+    utilities = [problem.utility(runs, np.minimum(rate, highest)) for rate in rates]
     chances = [
-        transitions(stock, grid, rates, problem.sigma, problem.shocks, logarithmic)
+        transitions(stock, grid, rates, problem.sigma, problem.shocks, geometric)
         for stock, grid in zip(stocks, levels, strict=True)
     ]
-    worth = reduce(
-        np.add.outer, [stock.price * grid for stock, grid in zip(stocks, levels, strict=True)]
+    # The grid cannot hold an empty river, whose utility would be −∞ for ever.
+    empties = geometric & ~np.any(
+        [stock.next_run(stock.capacity, rates) for stock in stocks], axis=0
     )
-    value = whole = np.log(worth) if logarithmic else worth  # the last year takes everything
-    rate = later = np.ones(worth.shape)
 
-    def totals(future: np.ndarray) -> Iterator[np.ndarray]:
+    def totals(future: np.ndarray | None) -> Iterator[np.ndarray]:
         """This year's utility and the expected future, under each rate in turn."""
-        for k, candidate in enumerate(rates):
-            total = _expected(future, [matrices[k] for matrices in chances])
-            total += np.log(candidate) if logarithmic else candidate * worth
+        before: Any = 0.0
+        for k, utility in enumerate(utilities):
+            later = (
+                0.0 if future is None else _expected(future, [matrices[k] for matrices in chances])
+            )
+            total = utility + (-np.inf if empties[k] and future is not None else later)
+            if is_limited and k:
+                # The first rate past a limit stands for the limit itself.
+                share = (highest - rates[k - 1]) / (rates[k] - rates[k - 1])
+                at_limit = utility + before + share * (later - before)
+                total = np.where(share >= 1, total, np.where(share > 0, at_limit, -np.inf))
+            before = later
             yield total
 
-    for years_back in range(1, problem.years):
-        if years_back < problem.years - 2:  # only the first two years' rates are wanted
-            best = reduce(np.maximum, totals(value))
+    value: np.ndarray | None = None
+    found = []  # only the first two years' rates are wanted
+    for years_left in range(problem.years, 0, -1):
+        if years_left > 2:
+            value = reduce(np.maximum, totals(value))
         else:
-            later, (rate, best) = rate, _best_rate(rates, totals(value), worth.shape)
-        value = best + whole if logarithmic else best
-    drift = float(np.abs(rate - later).mean()) if problem.years > 1 else 1.0
-    return Rule(levels, rate, value, drift, logarithmic)
+            rate, value = _best_rate(rates, totals(value), runs[0].shape)
+            found.append(np.minimum(rate, highest))
+        if not np.isfinite(value).all():
+            raise InputError(_why_undefined(problem))
+    assert value is not None
+    drift = float(np.abs(found[-1] - found[0]).mean()) if problem.years > 1 else 1.0
+    return Rule(levels, found[-1], value, drift, geometric)
+
+
+def _why_undefined(problem: Problem) -> str:
+    if problem.logarithmic and problem.fishery.limits:
+        return (
+            f"policy cannot keep {problem.fishery.limits[0]} under log utility: a small run closes "
+            "the fishery, and a year with no catch is worth −∞. Use utility=linear."
+        )
+    need = "above 0" if problem.logarithmic else "defined"
+    return f"policy needs an objective that is {need} at some rate, whatever the runs."

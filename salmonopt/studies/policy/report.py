@@ -57,7 +57,7 @@ def policy_content(
     at_usual = RegularGridInterpolator(rule.levels, fields, bounds_error=False, fill_value=None)(
         usual
     )
-    at_usual[:, 0] = at_usual[:, 0].round(3)
+    at_usual[:, 0] = np.minimum(at_usual[:, 0], problem.fishery.highest_rate(usual.T)).round(3)
     sample = Table(
         "sample",
         "The rule at some runs",
@@ -85,6 +85,11 @@ def policy_content(
     ]
     if lost := msy["uniform"].explanation.facts.get("lost"):
         finding.append(f"The joint MSY equilibrium loses {', '.join(lost)}.")
+    if limits := dict.fromkeys(problem.fishery.limits):
+        finding.append(
+            f"Every strategy keeps {', '.join(limits)}, and closes the fishery if a run is too "
+            f"small for that; the rule is closed in {optimal.closed:.1%} of years."
+        )
     warnings = case.warnings
     if rule.drift > 0.005:
         warnings.append(
@@ -92,7 +97,7 @@ def policy_content(
             "following it every year, as the simulation does, is not optimal. Raise years."
         )
     lead = max(s.mean_utility for s in strategies) - optimal.mean_utility
-    if lead > 0.01 * (1 if problem.logarithmic else optimal.mean_utility):
+    if lead > 0.01 * (1 if problem.logarithmic else abs(optimal.mean_utility)):
         warnings.append(
             "A constant strategy beats the rule in the long run. A short horizon undervalues "
             "a weak stock, so raise years; failing that, raise --levels."
@@ -176,11 +181,13 @@ def policy_chart(policy: Policy, msy: dict[str, Run]) -> Chart:
         for regime in ("selective", "uniform")
     )
     axes = [
-        np.linspace(levels[0], min(max(2.5 * stock.capacity, 1.5 * own), levels[-1]), 121)[1:]
+        np.linspace(
+            levels[0], min(max(2.5 * stock.capacity, 1.5 * np.nan_to_num(own)), levels[-1]), 121
+        )[1:]
         for stock, levels, own in zip(stocks, rule.levels, single, strict=True)
     ]
     labels = [f"Run of {stock.name} (fish)" for stock in stocks]
-    title = f"Optimal harvest rate, {'log' if rule.logarithmic else 'linear'} utility"
+    title = f"Optimal harvest rate, {'log' if policy.problem.logarithmic else 'linear'} utility"
     if len(stocks) == 1:
         line = Line(axes[0], simulation.rate_at(rule, axes[0][None]))
         return Chart(

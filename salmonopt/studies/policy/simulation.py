@@ -41,25 +41,21 @@ def rate_at(rule: Rule, runs: np.ndarray) -> np.ndarray:
 def _simulate(
     problem: Problem, shocks: np.ndarray, strategy: Strategy, candidates: int
 ) -> dict[str, np.ndarray]:
-    stocks = problem.stocks
+    stocks, fishery = problem.stocks, problem.fishery
     capacity = np.array([stock.capacity for stock in stocks])[:, None, None]
-    prices = np.array([stock.price for stock in stocks])
     runs = np.broadcast_to(capacity, (len(stocks), candidates, PATHS))
     sums: dict[str, np.ndarray] = {}
     for year, shock in enumerate(shocks):
-        rate = strategy(runs)
+        highest = fishery.highest_rate(runs) if fishery.limits else fishery.rates[1]
+        rate = np.clip(strategy(runs), fishery.rates[0], highest)
         if year >= SETTLING:
-            catch, worth = rate * runs.sum(axis=0), rate * np.tensordot(prices, runs, 1)
+            worth, catch, _ = fishery.year(runs, rate)
             utility = np.log(worth) if problem.logarithmic else worth
             seen = {"catch": catch, "square": catch**2, "worth": worth, "utility": utility}
             seen |= {"closed": catch == 0, "low": runs < LOW * capacity}
             for name, values in seen.items():
                 sums[name] = sums.get(name, 0) + values.mean(axis=-1) / (YEARS - SETTLING)
-        left = (1 - rate) * runs
-        runs = (
-            np.array([stock.next_run(fish) for stock, fish in zip(stocks, left, strict=True)])
-            * shock
-        )
+        runs = shock * [stock.next_run(run, rate) for stock, run in zip(stocks, runs, strict=True)]
     return sums
 
 
@@ -94,11 +90,16 @@ def compare_strategies(problem: Problem, rule: Rule, seed: int) -> list[Performa
         return lambda runs: np.broadcast_to(rate, runs.shape[1:])
 
     def constant_escapement(target: np.ndarray) -> Strategy:
-        return lambda runs: np.clip(1 - target / runs.sum(axis=0), 0, 1)
+        def rate(runs: np.ndarray) -> np.ndarray:
+            most, least = (problem.fishery.year(runs, end).escapement for end in (0.0, 1.0))
+            return np.nan_to_num((most - target) / (most - least))
+
+        return rate
 
     strongest = max(stock.productivity for stock in problem.stocks)
     capacities = [stock.capacity for stock in problem.stocks]
-    rates = -np.expm1(-np.linspace(0, strongest, 2 * CANDIDATES))
+    rates = np.union1d(-np.expm1(-np.linspace(0, strongest, 2 * CANDIDATES)), np.linspace(0, 1, 11))
+    rates = np.unique(rates.clip(*problem.fishery.rates))
     targets = np.geomspace(
         min(capacities) * np.exp(-strongest) / 2, 3 * sum(capacities), 2 * CANDIDATES
     )
