@@ -27,7 +27,9 @@ class Offsets:
         self._slopes = Compiled([program.x, program.p, y, offsets], slopes)
         levels = column([translation.symbol(item) for item in items])
         self.levels = Compiled([program.x, program.p], [levels])
-        self.can_vary = np.array(ca.which_depends(levels, program.x, 1, True), bool)
+        depends = ca.jacobian_sparsity(levels, program.x)
+        self.can_vary = np.isin(np.arange(self.count), depends.row())
+        self.can_move_apart = ca.sprank(depends) == self.can_vary.sum()
 
     def slopes(self, x: np.ndarray, p: np.ndarray, y: np.ndarray, moved: Any = 0.0) -> Slopes:
         """With the items `moved` by so much."""

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Comparison
+from salmonopt.studies.optimum import regimes
 from salmonopt.studies.optimum.run import Run, solve_case
 
 
@@ -32,11 +34,33 @@ class Compared:
     runs: dict[str, Run]
     baseline: dict[str, Run] = field(default_factory=dict)
 
+    @cached_property
+    def doubts(self) -> list[regimes.Doubt]:
+        return regimes.doubts(self.plan, self.runs)
+
+    @cached_property
+    def price_of_uniformity(self) -> list[regimes.Freeing]:
+        uniform = self.runs.get("uniform")
+        return regimes.price_of_uniformity(self.plan, uniform) if uniform else []
+
+    def more_fish(self, change: Change, start: Run) -> float:
+        """The share by which every stock would have to grow, in `start`, to make this change.
+
+        It is free of units whatever the utility, and is exp(ΔW) − 1 for a mean of logarithms.
+        """
+        applies = self.plan.logarithmic and change.quantity == "objective"
+        if not applies or start.probe is None or not math.isfinite(change.change):
+            return math.nan
+        return start.probe.fish_for(change.case) - 1 if change.change else 0.0
+
     @property
     def gain(self) -> Change | None:
+        """Its change is NaN if either run has no objective, or is not what it is called."""
         if not {self.plan.of, self.plan.over} <= self.runs.keys():
             return None
         of, over = self.runs[self.plan.of], self.runs[self.plan.over]
+        if any({self.plan.of, self.plan.over} & set(doubt.voids) for doubt in self.doubts):
+            return Change(self.plan.of, "objective", over.objective, math.nan)
         difference = of.objective - over.objective
         same = abs(difference) <= 1e-13 * abs(over.objective)  # rounding must not show as a loss
         return Change(

@@ -29,6 +29,8 @@ def comparison_content(compared: Compared) -> Content:
         *_side_by_side(compared, "values", "Values"),
         *_side_by_side(compared, "shadow_prices", run_report.price_title(first)),
     ]
+    if compared.price_of_uniformity:
+        tables.insert(1, _uniformity(compared, unit))
     if compared.baseline:
         tables.insert(1, _changes(compared, unit))
     for name, run in every.items():
@@ -54,6 +56,10 @@ def comparison_content(compared: Compared) -> Content:
     if gain := compared.gain:
         long_rows.append([None, "summary", plan.gain, gain.change, unit])
     long_rows += [
+        ["uniform", "price_of_uniformity", item.member, item.slope, run_report.per(unit, "share")]
+        for item in compared.price_of_uniformity
+    ]
+    long_rows += [
         [
             c.run,
             "change_from_baseline",
@@ -67,6 +73,7 @@ def comparison_content(compared: Compared) -> Content:
     warnings += [
         f"{name}: {text}" for name, run in named for text in run.warnings if text not in warnings
     ]
+    warnings += [doubt.text for doubt in compared.doubts]
     if compared.redefined:
         names = " and ".join(compared.redefined)
         warnings.append(f"The baseline has another {names}, so the objectives are not compared.")
@@ -90,7 +97,8 @@ def comparison_content(compared: Compared) -> Content:
             f"{name.capitalize()}: {' '.join(run_report.finding(run))}"
             for name, run in named
             if name in every or run.status != "optimal"
-        ],
+        ]
+        + [*dict.fromkeys(note for run in every.values() for note in run.explanation.notes)],
         warnings,
         max((EXIT_STATUS[status] for status in statuses), default=0),
         compared.case.files,
@@ -98,11 +106,31 @@ def comparison_content(compared: Compared) -> Content:
 
 
 def _unit_free_loss(compared: Compared, change: Change) -> float:
-    applies = compared.plan.logarithmic and change.quantity == "objective"
-    return (
-        -math.expm1(min(change.change, 700))
-        if applies and math.isfinite(change.change)
-        else math.nan
+    return -compared.more_fish(change, compared.baseline[change.run]) + 0.0
+
+
+def _uniformity(compared: Compared, unit: str) -> Table:
+    rows = [
+        [
+            item.member,
+            item.rate,
+            item.slope,
+            ("raise" if item.slope > 0 else "lower") if item.can_move and item.slope else "keep",
+            abs(item.slope) / 100 * item.can_move,
+        ]
+        for item in compared.price_of_uniformity
+    ]
+    return Table(
+        "price_of_uniformity",
+        "The price of uniformity: what freeing one class's rate is worth at the margin",
+        ["class", "uniform_rate", "slope", "if_freed", "worth_of_one_point"],
+        rows,
+        {
+            "uniform_rate": "share",
+            "slope": run_report.per(unit, "share"),
+            "worth_of_one_point": unit,
+        },
+        "The slope is the gain per unit rise in that rate alone. One point is a move of 0.01.",
     )
 
 
@@ -120,6 +148,9 @@ def _data(compared: Compared) -> dict[str, Any]:
             for name, value in of.values.items()
             if name in over.values
         }
+    if "uniform" in compared.runs:
+        slopes = {item.member: item.slope for item in compared.price_of_uniformity}
+        data["price_of_uniformity"] = slopes or None
     if compared.baseline:
         data["baseline"] = {
             name: run_report.run_data(run) for name, run in compared.baseline.items()
@@ -132,13 +163,15 @@ def _finding(compared: Compared, unit: str) -> list[str]:
     plan, sentences = compared.plan, []
     if (gain := compared.gain) and math.isfinite(gain.change):
         size = ""
-        if plan.logarithmic:
-            size = f", or {math.expm1(gain.change):+.2%} in unit-free terms"
-        elif unit != "utility" and math.isfinite(gain.share):
+        if math.isfinite(share := compared.more_fish(gain, compared.runs[plan.over])):
+            size = f", or {share:+.2%} in unit-free terms"
+        elif not plan.logarithmic and unit != "utility" and math.isfinite(gain.share):
             size = f", or {gain.share:+.2%}"
         name = plan.gain.replace("_", " ")
         amount = run_report.amount(gain.change, unit)
         sentences.append(f"The {name} ({plan.of} less {plan.over}) is {amount}{size}.")
+    elif gain and (voiding := [doubt.text for doubt in compared.doubts if doubt.voids]):
+        sentences += [f"No {plan.gain.replace('_', ' ')} can be given.", *voiding]
     sentences += [
         f"{name.capitalize()} is {run.status}. {run.message}"
         for name, run in compared.runs.items()
@@ -175,8 +208,8 @@ def _changes(compared: Compared, unit: str) -> Table:
             for row, c in zip(rows, compared.changes, strict=True)
         ]
         note += (
-            " Welfare is a logarithm, so its change_share depends on the currency unit; the "
-            "unit-free loss, 1 − exp(ΔW), does not."
+            " The change_share of a utility can depend on the currency unit. The unit-free loss "
+            "does not: it is the fall in every stock that would cost as much, with the plan held."
         )
     return Table("changes", "Change from the baseline", columns, rows, note=note)
 
@@ -241,14 +274,22 @@ def _charts(compared: Compared) -> list[Chart]:
     return charts
 
 
+def _lies_on(line: Line, other: Line) -> bool:
+    gap = np.abs(np.interp(line.x, other.x, other.y) - line.y)
+    return bool(np.nanmedian(gap) <= 5e-4 * np.nanmax(np.abs(other.y)))
+
+
 def _overlaid(versions: list[tuple[str, Chart]]) -> list[Mark]:
     every = [(name, mark) for name, chart in versions for mark in chart.marks]
     shared = [mark for _, mark in every if isinstance(mark, Line) and mark.group == "shared"]
-    marks: list[Mark] = [max(shared, key=lambda line: np.max(line.x))] if shared else []
+    longest = max(shared, key=lambda line: np.max(line.x), default=None)
+    # A curve can depend on the plan, as it does with stocking, and then each run has its own.
+    is_common = longest is not None and all(_lies_on(line, longest) for line in shared)
+    marks: list[Mark] = [longest] if longest and is_common else []
     for name, mark in every:
         if isinstance(mark, Bars):
             marks.append(replace(mark, label=name))
-        elif isinstance(mark, Line | Points) and mark.group != "shared":
+        elif isinstance(mark, Line | Points) and not (is_common and mark.group == "shared"):
             label = f"{mark.label}, {name}" if mark.label else ""
             marks.append(replace(mark, label=label, group=f"{mark.group or mark.label} {name}"))
     return marks

@@ -55,6 +55,25 @@ class ModelProbe:
         found = self._offsets_of(names).slopes(self._defined_at, self._p, self._y)
         return -(found.of_f + found.of_rows)[0] + 0.0
 
+    def can_vary(self, names: Sequence[str]) -> np.ndarray:
+        return self._offsets_of(names).can_vary
+
+    def can_move_apart(self, names: Sequence[str]) -> bool:
+        """Whether those of these values that can vary have a variable each to do it by."""
+        return not self.is_expression(names[0]) or bool(self._offsets_of(names).can_move_apart)
+
+    def index(self, name: str) -> tuple[Any, ...]:
+        index = self._translation.items[name].index()
+        return index if isinstance(index, tuple) else (index,)
+
+    @property
+    def is_dated(self) -> bool:
+        return self._translation.dated
+
+    @property
+    def ceilings_reached(self) -> set[float]:
+        return set(self._x[self._x == self._program.bounds(self._p).upper].tolist())
+
     def is_expression(self, name: str) -> bool:
         return not self._translation.items[name].is_variable_type()
 
