@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from salmonopt.cli import commands, rivers
+from salmonopt.cli import commands, fitting, rivers
 from salmonopt.cli.output import Debug
 from salmonopt.version import __version__
 
@@ -45,7 +45,7 @@ _COMMANDS: list[Callable[..., None]] = [
     commands.compare,
     commands.sweep,
     commands.policy,
-    commands.fit,
+    fitting.fit,
     rivers.assess,
     rivers.abundance,
     commands.replicate,

@@ -8,15 +8,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import salmonopt
-from salmonopt.cli.output import CaseName, Debug, Decimal, Json, Out, Seed, Set, SheetName, deliver
+from salmonopt.cli.output import (
+    CaseName,
+    Debug,
+    Decimal,
+    Json,
+    Out,
+    Seed,
+    Set,
+    SheetName,
+    deliver,
+    option,
+)
 from salmonopt.errors import InputError
 
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
 
 
 def _parsed(settings: list[str] | None) -> list[tuple[str, Any]]:
@@ -31,7 +38,7 @@ def run(
     certify: Annotated[
         bool, typer.Option("--certify", help="Bound the global optimum with SCIP.")
     ] = False,
-    time_limit: Annotated[float, _option("SECONDS", "How long --certify may take.")] = 60,
+    time_limit: Annotated[float, option("SECONDS", "How long --certify may take.")] = 60,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
@@ -50,7 +57,7 @@ def compare(
     settings: Set = None,
     baseline: Annotated[
         list[str] | None,
-        _option(
+        option(
             "CASE|NAME=VALUE",
             "A case to measure changes from, or settings that make one of this case.",
         ),
@@ -75,15 +82,15 @@ def compare(
 def sweep(
     case: CaseName,
     vary: Annotated[
-        list[str] | None, _option("NAME=VALUES", "LOW:HIGH:COUNT or A,B,C. Repeat it for a grid.")
+        list[str] | None, option("NAME=VALUES", "LOW:HIGH:COUNT or A,B,C. Repeat it for a grid.")
     ] = None,
     scenarios: Annotated[
-        Path | None, _option("FILE", "A table with a column for each parameter.")
+        Path | None, option("FILE", "A table with a column for each parameter.")
     ] = None,
-    sample: Annotated[int | None, _option("N", "Draw from the case file's distributions.")] = None,
+    sample: Annotated[int | None, option("N", "Draw from the case file's distributions.")] = None,
     seed: Seed = 0,
-    jobs: Annotated[int, _option("N", "Local processes.")] = 1,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster.")] = None,
+    jobs: Annotated[int, option("N", "Local processes.")] = 1,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted sweep.")] = False,
     decimal: Decimal = None,
     sheet: SheetName = None,
@@ -126,10 +133,10 @@ def policy(
     settings: Set = None,
     levels: Annotated[
         int | None,
-        _option("N", "Grid levels for each stock. [default: 400, 120 or 36 for 1, 2 or 3 stocks]"),
+        option("N", "Grid levels for each stock. [default: 400, 120 or 36 for 1, 2 or 3 stocks]"),
     ] = None,
-    rates: Annotated[int, _option("N", "Harvest rates from 0 to 1.")] = 101,
-    shocks: Annotated[int, _option("N", "Quadrature points for each shock.")] = 20,
+    rates: Annotated[int, option("N", "Harvest rates from 0 to 1.")] = 101,
+    shocks: Annotated[int, option("N", "Quadrature points for each shock.")] = 20,
     seed: Seed = 0,
     as_json: Json = False,
     out: Out = None,
@@ -144,53 +151,6 @@ def policy(
         out,
         debug,
     )
-
-
-def fit(
-    file: Annotated[Path, typer.Argument(help="A table with a row for each year.")],
-    spawners: Annotated[str, _option("COL", "The column of spawners.")] = "spawners",
-    recruits: Annotated[str, _option("COL", "The column of their recruits.")] = "recruits",
-    by: Annotated[str | None, _option("COL", "Fit each group of this column apart.")] = None,
-    model: Annotated[
-        list[str] | None,
-        _option(
-            "NAME",
-            "ricker, beverton_holt, shepherd, hockey_stick or logistic_hockey_stick. May be "
-            "repeated. [default: all]",
-        ),
-    ] = None,
-    draws: Annotated[int, _option("N", "Bootstrap resamples; 0 for no intervals.")] = 500,
-    seed: Seed = 0,
-    mean: Annotated[
-        bool, typer.Option("--mean", help="Give the mean curve, not the median.")
-    ] = False,
-    wetted_area: Annotated[
-        str | None, _option("M2|COL", "Turn eggs per m² into conservation limits.")
-    ] = None,
-    decimal: Decimal = None,
-    sheet: SheetName = None,
-    as_json: Json = False,
-    out: Out = None,
-    debug: Debug = False,
-) -> None:
-    """Stock-recruit fits and reference points. --out FILE.toml writes them as a case."""
-
-    def compute() -> Result:
-        return salmonopt.fit(
-            file,
-            spawners,
-            recruits,
-            by=by,
-            model=model,
-            draws=draws,
-            seed=seed,
-            mean=mean,
-            wetted_area=wetted_area,
-            decimal=decimal,
-            sheet=sheet,
-        )
-
-    deliver(compute, as_json, out, debug, reads=[file], as_case=True)
 
 
 def replicate(as_json: Json = False, out: Out = None, debug: Debug = False) -> None:
@@ -217,7 +177,7 @@ def show(
 
 def new(
     name: Annotated[str, typer.Argument(help="The copies are NAME.py and NAME.toml.")],
-    case: Annotated[str, _option("CASE", "The case to copy.", "--from")],
+    case: Annotated[str, option("CASE", "The case to copy.", "--from")],
     settings: Set = None,
     as_json: Json = False,
     debug: Debug = False,

@@ -23,7 +23,8 @@ class Content:
     warnings: list[str] = field(default_factory=list)
     exit_status: int = 0
     sources: Sequence[Path] = ()  # files that were read, and must not be written over
-    case_file: Callable[[], str] | None = None  # what a .toml holds
+    # Given the path of a .toml: its bytes, and those of any tables that go beside it.
+    case_files: Callable[[Path], dict[Path, bytes]] | None = None
     case_warnings: Sequence[str] = ()  # to be given when one is written
     write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
     verbatim: Sequence[str] = ()  # for the terminal, with no line folded

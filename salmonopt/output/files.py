@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +35,14 @@ def as_json(data: dict[str, Any]) -> str:
 
 
 def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> None:
-    check_destination(path, content.case_file is not None)
+    check_destination(path, content.case_files is not None)
     refuse_to_replace(content.sources, [path])
     suffix = path.suffix.lower()
+    if suffix == ".toml" and content.case_files:
+        return _save_together(content.case_files(path), content.sources)
     with written_whole(path) as file:
         if suffix == ".json":
             file.write(as_json(data()).encode() + b"\n")
-        elif suffix == ".toml" and content.case_file:
-            file.write(content.case_file().encode())
         elif suffix == ".csv" and content.write_csv:
             content.write_csv(file)
         elif suffix == ".csv":
@@ -65,6 +66,15 @@ def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> No
                 error.exit_status = content.exit_status or error.exit_status
                 raise error
             file.write(render(charts[0], suffix[1:]))
+
+
+def _save_together(files: dict[Path, bytes], sources: Iterable[Path]) -> None:
+    """None takes the place of an old file until all have been written."""
+    refuse_to_replace(sources, files)
+    with ExitStack() as drafts:
+        for path, data in files.items():
+            check_writable(path)
+            drafts.enter_context(written_whole(path)).write(data)
 
 
 def check_rows(paths: Iterable[Path], count: int) -> None:

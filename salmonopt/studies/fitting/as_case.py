@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.case_writer import case_text
@@ -70,3 +71,7 @@ def fits_as_case(by_group: Sequence[Sequence[Fit]]) -> str:
         comments,
         " ".join(["Stocks fitted by salmonopt fit.", *substitutions(by_group)]),
     )
+
+
+def case_files(by_group: Sequence[Sequence[Fit]], path: Path) -> dict[Path, bytes]:
+    return {path: fits_as_case(by_group).encode()}

@@ -11,7 +11,7 @@ from salmonopt.modelling.exhibits import Band, Chart, Line, Mark, Points, Table
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
 from salmonopt.studies.assessment.limits import limit_from_density
-from salmonopt.studies.fitting.as_case import fits_as_case, substitutions
+from salmonopt.studies.fitting.as_case import case_files, substitutions
 from salmonopt.studies.fitting.fits import Fit
 
 NO_INTERVAL = (math.nan, math.nan)
@@ -150,7 +150,7 @@ def fit_content(
         ],
         notes + warnings,
         sources=[path],
-        case_file=partial(fits_as_case, by_group),
+        case_files=partial(case_files, by_group),
         case_warnings=substitutions(by_group),
     )
 

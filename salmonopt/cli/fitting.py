@@ -1,0 +1,61 @@
+"""The command `fit`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import salmonopt
+from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver, option
+
+if TYPE_CHECKING:
+    from salmonopt.output.result import Result
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(help="A table with a row for each year.")],
+    spawners: Annotated[str, option("COL", "The column of spawners.")] = "spawners",
+    recruits: Annotated[str, option("COL", "The column of their recruits.")] = "recruits",
+    by: Annotated[str | None, option("COL", "Fit each group of this column apart.")] = None,
+    model: Annotated[
+        list[str] | None,
+        option(
+            "NAME",
+            "ricker, beverton_holt, shepherd, hockey_stick or logistic_hockey_stick. May be "
+            "repeated. [default: all]",
+        ),
+    ] = None,
+    draws: Annotated[int, option("N", "Bootstrap resamples; 0 for no intervals.")] = 500,
+    seed: Seed = 0,
+    mean: Annotated[
+        bool, typer.Option("--mean", help="Give the mean curve, not the median.")
+    ] = False,
+    wetted_area: Annotated[
+        str | None, option("M2|COL", "Turn eggs per m² into conservation limits.")
+    ] = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    as_json: Json = False,
+    out: Out = None,
+    debug: Debug = False,
+) -> None:
+    """Stock-recruit fits and reference points. --out FILE.toml writes them as a case."""
+
+    def compute() -> Result:
+        return salmonopt.fit(
+            file,
+            spawners,
+            recruits,
+            by=by,
+            model=model,
+            draws=draws,
+            seed=seed,
+            mean=mean,
+            wetted_area=wetted_area,
+            decimal=decimal,
+            sheet=sheet,
+        )
+
+    deliver(compute, as_json, out, debug, reads=[file], as_case=True)
