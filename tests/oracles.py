@@ -332,3 +332,82 @@ def random_stocks(random, count=None):
         "capacity": (10 ** random.uniform(0, random.choice([1, 6]), count)).tolist(),
         "price": (10 ** random.uniform(-0.5, 1, count)).tolist(),
     }
+
+
+class EditedRiver:
+    """economic_yield's two classes under the edits in `e`, searched along the spawning stock."""
+
+    RHO, WEIGHT, FECUNDITY = np.array([0.25, 0.125]), np.array([2, 5.5]), np.array([1, 2.4])
+
+    def __init__(self, e, survival):
+        self.e, self.survival = e, survival
+        self.eggs = e["spawning_factor"] * self.FECUNDITY * self.RHO
+        self.left_value = e["existence"] * self.WEIGHT * self.RHO
+        self.worth = (150 * self.WEIGHT - e["costs"]) * self.RHO - e["dying"] * self.left_value
+
+    def pre_adults(self, spawners):
+        e, crowding = self.e, spawners / 100
+        share = math.exp(-crowding / 4) if e["domed"] else 1 / (1 + crowding)
+        allee = spawners / (spawners + e["allee"]) if e["allee"] else 1
+        return (
+            e["recruitment_factor"] * self.survival * 400 * spawners * share * allee + e["stocked"]
+        )
+
+    def rates(self, spawners):
+        fish, costs = self.pre_adults(spawners), self.e["dying"] * self.eggs
+        spare = self.eggs.sum() - (spawners - self.e["strays"]) / fish if fish else -1
+        if not -1e-13 <= spare <= costs.sum() + 1e-13:
+            return None
+        rates = np.zeros(2)
+        for i in np.argsort(-self.worth / costs):
+            rates[i] = min(max(spare / costs[i], 0), 1)
+            spare -= rates[i] * costs[i]
+        return rates
+
+    def objective(self, spawners):
+        rates = self.rates(spawners)
+        if rates is None:
+            return -math.inf
+        return (self.worth @ rates + self.left_value.sum()) * self.pre_adults(spawners)
+
+    def optimum(self):
+        """The objective and the rates; None if nothing lives."""
+        grid = [0.0, self.e["strays"], *np.geomspace(1e-3, 1e5, 1500).tolist()]
+        best, spawners = maximise(self.objective, sorted(set(grid)))
+        return (best, self.rates(spawners)) if math.isfinite(best) else None
+
+
+def random_edits(random):
+    def sometimes(value, otherwise=0.0):
+        return float(value) if random.random() < 0.35 else otherwise
+
+    return {
+        "spawning_factor": sometimes(random.uniform(0.3, 2), 1.0),
+        "strays": sometimes(random.uniform(1, 200)) * (random.random() < 0.5),
+        "dying": sometimes(random.uniform(0.1, 1), 1.0),
+        "recruitment_factor": sometimes(random.uniform(0.2, 3), 1.0),
+        "allee": sometimes(10 ** random.uniform(1, 3)),
+        "stocked": sometimes(10 ** random.uniform(1, 3.5)) * (random.random() < 0.5),
+        "domed": bool(random.random() < 0.25),
+        "costs": np.array([sometimes(random.uniform(0, 280)), sometimes(random.uniform(0, 800))]),
+        "existence": sometimes(random.uniform(0, 200)),
+    }
+
+
+def partly_reached_fishery(p, reach, spawner_value):
+    """The best objective of a common fishery that reaches a share of each stock, and those lost."""
+    stocks = list(zip(p["recruitment"], p["productivity"], p["capacity"], strict=True))
+
+    def runs(rate):
+        return np.array(
+            [stock_run(*s, share * rate) for s, share in zip(stocks, reach, strict=True)]
+        )
+
+    def value(rate):
+        return float(runs(rate) @ (reach * rate * p["price"] + (1 - reach * rate) * spawner_value))
+
+    edges = -np.expm1(-np.array(p["productivity"])) / reach
+    best, rate = maximise(
+        value, np.unique(np.r_[np.linspace(0, 1, 1500), edges[edges < 1]]).tolist(), 5
+    )
+    return best, [name for name, run in zip(p["stocks"], runs(rate), strict=True) if run == 0]

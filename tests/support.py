@@ -2,6 +2,8 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
+
 from salmonopt.inputs.cases import load_case
 from salmonopt.studies.optimum.run import solve_case
 
@@ -20,10 +22,23 @@ def svg_text(data):
     return " ".join(ElementTree.fromstring(data).itertext())
 
 
-def edited(name, folder, old, new):
-    """A copy of a bundled formulation with one piece of text replaced."""
-    source = (ROOT / "formulations" / f"{name}.py").read_text(encoding="utf-8")
-    assert old in source
+def edited(name, folder, *changes, released=False):
+    """A copy of a formulation, with each old piece of text replaced by the new one after it.
+
+    `released` starts from the copy that the first release made.
+    """
+    home = STORED / "formulations_1" if released else ROOT / "formulations"
+    source = (home / f"{name}.py").read_text(encoding="utf-8")
+    for old, new in zip(changes[::2], changes[1::2], strict=True):
+        assert old in source
+        source = source.replace(old, new, 1)
     path = folder / "edited.py"
-    path.write_text(source.replace(old, new, 1), encoding="utf-8")
+    path.write_text(source, encoding="utf-8")
     return path
+
+
+def drawn_off_its_curve(result):
+    """How far the main figure's optimum lies from its first line, over that line's height."""
+    marks = result._content.charts()[0].marks
+    line, point = marks[0], marks[-1]
+    return abs(np.interp(point.x[0], line.x, line.y) - point.y[0]) / np.nanmax(np.abs(line.y))

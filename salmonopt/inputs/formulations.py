@@ -19,6 +19,7 @@ import pyomo.environ as pyo
 from pydantic import BaseModel
 from pyomo.core.expr import EqualityExpression
 
+from salmonopt import modelling
 from salmonopt.errors import InputError, suggest
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.text import read_text
@@ -76,6 +77,15 @@ class Formulation:
             return otherwise
         with self.running():
             return self.hook(name)(*arguments)
+
+    def describe(self, name: str, solution: Any, otherwise: Any = None) -> tuple[Any, str]:
+        """Call `classify` or `explain`; or say why the kit's own cannot read an edited model."""
+        try:
+            return self.call(name, solution, otherwise=otherwise), ""
+        except InputError as error:
+            if not (missing := missing_from_model(error)):
+                raise
+        return otherwise, f"{name}() is left out, as it reads {missing}, which this model lacks."
 
     def branches(self, parameters: BaseModel, overrides: Overrides) -> dict[str, Branch]:
         takes_parameters = inspect.signature(self.hook("build")).parameters
@@ -157,6 +167,18 @@ class Formulation:
         return "\n".join(
             filter(None, [f"{place}: {type(error).__name__}: {message}", quoted, hint])
         )
+
+
+def missing_from_model(error: InputError) -> str:
+    """The name that the kit looked for in vain, if that is what went wrong."""
+    cause = error.__cause__
+    if not isinstance(cause, KeyError | AttributeError):
+        return ""
+    files = [Path(frame.filename) for frame in traceback.extract_tb(cause.__traceback__)]
+    ours = [path for path in files if "pydantic" not in path.parts]
+    if not ours[-1].is_relative_to(Path(modelling.__file__).parent):
+        return ""
+    return repr(cause.args[0] if isinstance(cause, KeyError) else cause.name or str(cause))
 
 
 def load_formulation(path: Path) -> Formulation:

@@ -39,7 +39,7 @@ class Effort:
     spare: bool = False
     known: Sequence[np.ndarray] = ()
     ipopts_defaults: bool = False
-    radius: float = np.inf  # how far each variable may go, as a share of its magnitude
+    radius: float = np.inf  # how far a stock may go, as a share of its size; others go further
 
     @classmethod
     def plain(cls) -> "Effort":
@@ -74,8 +74,8 @@ def run_ipopt(
         scale = np.ones(program.n)
     elif scale is None:
         scale = magnitudes(start, lower, upper)
-    lower = np.maximum(lower, start - effort.radius * scale)
-    upper = np.minimum(upper, start + effort.radius * scale)
+    reach = effort.radius * scale * np.where(program.positive, 1, 4)
+    lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
     scaled = _Scaled(program, p, start, scale, effort)
     # cyipopt logs each callback to the root logger, unless its own threshold is above that.
     cyipopt.set_logging_level(logging.WARNING)

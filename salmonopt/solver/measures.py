@@ -44,7 +44,7 @@ class Measures:
 
     def _from_inside(self, exact: list[np.ndarray]) -> list[np.ndarray]:
         """On a bound a slope may exist only as a limit, as that of x^0.6 does at zero."""
-        points, (f, g, slope, weight, *_) = self.points, exact
+        points, (f, _, slope, weight, *_) = self.points, exact
         inward = (points.x == self.bounds.lower) * 1.0 - (points.x == self.bounds.upper)
         inward *= ~np.isfinite(f + weight.sum(axis=1, keepdims=True))
         if not inward.any():
@@ -57,11 +57,9 @@ class Measures:
         )
         steep = np.abs(limits[2]) * self.size > 1e12 * worst(limits[3])[:, None]
         self.infinite_slope = (inward != 0) & (np.isinf(slope) | (np.isnan(slope) & steep))
-        return [
-            np.where(np.isnan(f), limits[0], f),
-            np.where(np.isnan(g), limits[1], g),
-            *limits[2:],
-        ]
+        pairs = zip(exact[1:], limits[1:], strict=True)
+        mended = [np.where(np.isfinite(value), value, limit) for value, limit in pairs]
+        return [np.where(np.isnan(f), limits[0], f), *mended]
 
     def take(self, rows: np.ndarray) -> "Measures":
         """For some of the points, without evaluating the model again."""

@@ -108,9 +108,9 @@ def with_empty_stocks_priced(measures: Measures) -> Measures:
     if program.emptiable is None:
         return measures
     free = measures.free | program.emptiable
-    change = Matrices(measures, free, measures.active).newton_step(measures.slope, 0 * measures.g)[
-        1
-    ]
+    matrices = Matrices(measures, free, measures.active, weighted=False)
+    matrices.hessian = np.zeros(matrices.hessian.shape)  # only the multipliers are to move
+    change = matrices.newton_step(measures.slope, 0 * measures.g)[1]
     trial = replace(points, y=points.y + change)
     found = Measures(program, trial, measures.bounds)
     signs = np.maximum(*map(worst, found.wrong_sign))

@@ -92,14 +92,14 @@ class Program:
     def violations(
         self, x: np.ndarray, p: np.ndarray, lifted: np.ndarray | bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For many x and one p: f, and the largest relative miss of an equality and of a limit.
+        """For many x, with one p or a row each: f, and the worst miss of an equality and a limit.
 
         `lifted` marks rows that do not apply, point by point.
         """
-        f, g, _, jacobian = self.first_order(x, np.broadcast_to(p, (len(x), len(p))))
+        f, g, _, jacobian = self.first_order(x, np.broadcast_to(p, (len(x), p.shape[-1])))
         rows, columns = self.jacobian_pattern
         terms = np.nan_to_num(np.abs(jacobian * x[:, columns]), posinf=0)
-        bounds = self.bounds(p[None])
+        bounds = self.bounds(np.atleast_2d(p))
         missed = np.maximum(bounds.row_lower - g, g - bounds.row_upper)
         missed = np.where(lifted, 0, missed / (np.abs(g) + sum_by(rows, self.m, terms) + 1e-300))
         beyond = np.maximum(bounds.lower - x, x - bounds.upper) / (np.abs(x) + 1e-300)

@@ -89,9 +89,12 @@ class Readings:
         return Offsets(self.translation, list(gain.rates.values())), np.array(rows)
 
     def margins(
-        self, x: np.ndarray, y: np.ndarray, p: np.ndarray, at_stake: np.ndarray
+        self, exact: np.ndarray, x: np.ndarray, y: np.ndarray, p: np.ndarray, at_stake: np.ndarray
     ) -> Margins | None:
-        """`at_stake` is the size of the objective's terms, against which a tie is judged."""
+        """At the points `exact`, with slopes taken at `x`, which is inside a bound if need be.
+
+        `at_stake` is the size of the objective's terms, against which a tie is judged.
+        """
         if self._gain is None or (self._by_rates[1] < 0).any():
             return None
         offsets, rows = self._by_rates
@@ -114,7 +117,7 @@ class Readings:
         ]
         stem = dotted_name(self._gain.rates)
         members = [dotted_name(rate).removeprefix(f"{stem}.") for rate in rates]
-        columns = offsets.levels(x, p)[0], gain, price, relation.astype(int), stake, limited
+        columns = offsets.levels(exact, p)[0], gain, price, relation.astype(int), stake, limited
         return Margins(members, control, columns)
 
     def _replacement(self, item: Replacement, p: np.ndarray) -> np.ndarray:

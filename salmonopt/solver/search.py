@@ -20,7 +20,7 @@ RESCALINGS = 2
 # In IPOPT's iterations, so that a result does not depend on the speed of the machine.
 FIRST_START, FURTHER_START, SHARE_OF_A_START, LEAST_CHARGE = 300, 120, 50, 10
 FRUITLESS_STARTS = 2
-CREEPING = (0.1, 0.01, 0.01, 0.001)
+CREEPING = 8  # rounds
 WELL_SURVEYED = 6  # feasible points; with fewer, an infeasible start is tried too
 
 
@@ -145,23 +145,30 @@ class Search:
         if not decided and allowed is None and not dated:
             stop = self._run_ipopt(start, scale, Effort.plain())
             ending = self._finish(stop, np.where(self.program.positive, first.scale, stop.scale))
-        if ending.kind == "optimal" and not dated and self._is_unexplained(start):
-            ending = self._creep(start, first.scale)
+        if not dated and ending.kind != "unbounded" and self._is_unexplained(start, ending):
+            ending = self._creep(start, first.scale, ending)
         self.endings.append(ending)
 
-    def _is_unexplained(self, start: np.ndarray) -> bool:
-        """Whether this start is feasible, and better than every optimum."""
-        f, off_balance, over_limit = self.program.violations(start[None], self.p)
-        return max(off_balance[0], over_limit[0]) <= TOLERANCE and self.optima[0].beaten_by(f[0])
+    def _is_unexplained(self, start: np.ndarray, ending: Ending) -> bool:
+        """Whether this start is feasible, and better than where it led and than every optimum."""
+        f, off_balance, over_limit = self.program.violations(np.array([start, ending.x]), self.p)
+        feasible = np.maximum(off_balance, over_limit) <= [TOLERANCE, 1e-3]
+        if not feasible[0] or not np.isfinite(f[0]) or (feasible[1] and f[1] <= f[0]):
+            return False
+        return not self.optima or self.optima[0].beaten_by(f[0])
 
-    def _creep(self, start: np.ndarray, scale: np.ndarray) -> Ending:
+    def _creep(self, start: np.ndarray, scale: np.ndarray, ending: Ending) -> Ending:
         """IPOPT's first steps can leap out of a narrow valley, so keep it near its start."""
-        for radius in CREEPING:
-            stop = self._run_ipopt(start, scale, Effort(FURTHER_START, radius=radius))
-            ending = self._finish(stop, scale)
-            start = stop.x if self._is_unexplained(stop.x) else start
-            if not self._is_unexplained(start):
-                break
+        radius = 0.5
+        for _ in range(CREEPING):
+            stop = self._run_ipopt(start, None, Effort(FURTHER_START, radius=radius))
+            crept = self._finish(stop, scale)
+            if crept.kind == "optimal" and not self._is_unexplained(start, crept):
+                return crept
+            if self._is_unexplained(start, Ending("", stop.x)):
+                radius /= 8
+            else:
+                start = stop.x
         return ending
 
     def _run_ipopt(self, start: np.ndarray, scale: np.ndarray | None, effort: Effort) -> Stop:

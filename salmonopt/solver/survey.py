@@ -11,6 +11,7 @@ from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
 RELUCTANT = 0.03  # stocks settle to the other variables, which give way only if they must
+FEW_STOCKS = 6
 RIVALS, REFINEMENTS = 12, 3
 
 # Shares of each range. A stock near extinction lives only in a sliver at one end.
@@ -82,13 +83,19 @@ class Survey:
             return self._across_shared_variables()
         return self._dense() if self.program.small or self.stocks.are_several else self._sparse()
 
-    def settled(self, x: np.ndarray, ease: float, steps: int = 25) -> tuple[np.ndarray, np.ndarray]:
-        """The points on the equalities, and which of them got there."""
-        weights = np.where(self.program.positive | (not self.stocks.each), 1.0, ease)
+    def settled(
+        self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The points on the equalities, and which of them got there.
+
+        A single `ease` is that of the variables that are not stocks.
+        """
+        is_stock = self.program.positive | (not self.stocks.each)
+        weights = ease if isinstance(ease, np.ndarray) else np.where(is_stock, 1.0, ease)
         found = self.stocks.survivors(x, self.p, weights, steps)
         return found.x, np.asarray(found.alive.any(axis=1))
 
-    def _sound(self, x: np.ndarray, ease: float, steps: int = 25) -> np.ndarray:
+    def _sound(self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25) -> np.ndarray:
         found, sound = self.settled(x, ease, steps)
         return found[sound]
 
@@ -134,12 +141,29 @@ class Survey:
         found = np.vstack([seeds, self._sound(np.vstack([self.hints, tried]), RELUCTANT)])
         if not len(found):
             return found
-        best = found[self._ranked(found)[:16]]
-        around = best[np.arange(2 * count) % len(best)]
-        spread = np.geomspace(0.2, 3, len(around))[:, None]
-        return np.vstack(
-            [found, self._sound(jittered(around, spread, self.lower, self.upper), 1.0)]
-        )
+        best = found[self.ranked(found)[:16]]
+        spread = np.geomspace(0.2, 3, count)[:, None]
+        near = jittered(best[np.arange(count) % len(best)], spread, self.lower, self.upper)
+        along, ease = self._along_each_stock(best[:3], found.max(axis=0), count)
+        ease = np.vstack([np.ones(near.shape), ease])
+        return np.vstack([found, self._sound(np.vstack([near, along]), ease)])
+
+    def _along_each_stock(
+        self, best: np.ndarray, most: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Points with one stock held at each of many sizes, and the ease of every variable.
+
+        Equilibria that are far apart in a stock can be close together in all that is chosen.
+        """
+        stocks = np.flatnonzero(self.program.positive)
+        stocks = stocks[: 0 if len(stocks) > FEW_STOCKS else None]
+        shares = np.r_[np.geomspace(1e-3, 0.1, count // 3), np.linspace(0.14, 0.98, count // 2)]
+        places = np.arange(len(stocks) * len(shares))
+        points, held = best[places % len(best)], np.repeat(stocks, len(shares))
+        points[places, held] = most[held] * np.tile(shares, len(stocks))
+        ease = np.ones(points.shape)
+        ease[places, held] = RELUCTANT**2
+        return points, ease
 
     def _sparse(self) -> np.ndarray:
         """The hints if they hold, and otherwise a few shares of all ranges at once."""
@@ -178,14 +202,14 @@ class Survey:
             found = np.vstack([found, self._sound(moved, 1.0)])
         return found
 
-    def _ranked(self, points: np.ndarray) -> np.ndarray:
+    def ranked(self, points: np.ndarray) -> np.ndarray:
         """Those within the limits by their objective, and then the rest by how far out they are."""
         f, _, over_limit = self.program.violations(points, self.p, self.stocks.lifted(points))
         over_limit = np.where(over_limit <= 1e-9, 0, over_limit)
         return np.lexsort((f, np.where(np.isfinite(f), over_limit, np.inf)))
 
     def _by_losses(self, points: np.ndarray) -> dict[frozenset[int], np.ndarray]:
-        points = points[self._ranked(points)]
+        points = points[self.ranked(points)]
         absent = points[:, [stock.variables[0] for stock in self.stocks.each]] <= 0
         groups: dict[frozenset[int], list[int]] = {}
         for place, row in enumerate(absent):

@@ -200,14 +200,22 @@ class _Solving:
                 start = model.translation.widened(ending.x[None])[0]
                 gone = model.translation.widened(np.array([ending.gone]))[0] > 0
                 leads.append((self._without(model.variant, gone), [start]))
-        if attempt.best is not None and model.variant.lost:
-            # On the edge of where a stock stays lost, the other side may be better still.
-            edges = attempt.best.point.row_side[0, model.translation.kept_rows.sum() :]
-            owners = model.translation.edge_owners
-            back = {owner for owner, side in zip(owners, edges, strict=True) if side}
-            if back and self._is_leading(attempt):
-                leads.append((Variant(model.variant.lost - back), []))
-        return leads
+        if attempt.best is None or not self.stocks.shared.any() or not self._is_leading(attempt):
+            return leads
+        # On the edge of where a stock lives, or stays lost, the other side may be better still.
+        translation, lost, binds = (
+            model.translation,
+            model.variant.lost,
+            attempt.best.point.row_side,
+        )
+        edges = zip(translation.edge_owners, binds[0, translation.kept_rows.sum() :], strict=True)
+        own_rows = translation.widened_multipliers(binds)[0]
+        back = {owner for owner, side in edges if side}
+        going = {k for k, stock in enumerate(self.stocks.each) if own_rows[list(stock.needs)].any()}
+        start = translation.widened(attempt.best.point.x)[0]
+        if len(lost | going) < len(self.stocks.each):
+            leads.append((Variant(lost | going), [start]))
+        return [*leads, (Variant(lost - back), [])]
 
     def _without(self, variant: Variant, gone: np.ndarray) -> Variant:
         lost = {

@@ -98,11 +98,10 @@ class BranchModel:
     def report(self, measures: Measures) -> Report:
         translation, points = self.translation, measures.points
         y = translation.widened_multipliers(points.y)
+        x, defined_at = translation.widened(points.x), translation.widened(measures.defined_at)
         with located(self.formulation):
-            margins = self.readings.margins(
-                translation.widened(measures.defined_at), y, points.p, measures.heaviest
-            )
-        values = self.readings.values(translation.widened(points.x), points.p, margins)
+            margins = self.readings.margins(x, defined_at, y, points.p, measures.heaviest)
+        values = self.readings.values(x, points.p, margins)
         return Report(
             translation.sense * measures.f + 0.0, values, self.prices.at(measures), margins
         )

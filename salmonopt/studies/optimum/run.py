@@ -127,8 +127,9 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     run.probe = solution.model = ModelProbe(model, optimum)
     run.objective, run.branch = solution.objective, model.name
     run.values, run.shadow_prices = dict(solution.values), dict(solution.shadow_prices)
-    label = case.formulation.call("classify", solution)
-    run.harvest_case = None if label is None else str(label)
+    label, why_not = case.formulation.describe("classify", solution)
+    run.harvest_case = None if label is None else str(label) or None
+    run.warnings += [why_not] * bool(why_not)
     run.checks = optimum.checks.of(0)
     others = [
         found
@@ -163,7 +164,8 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.present_value_prices = _named(model.prices.labels, present)
     solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
     solution.slope, solution.unique = solution.model.slope, run.checks["unique_optimum"]
-    run.explanation = case.formulation.call("explain", solution, otherwise=Explanation())
+    run.explanation, why_not = case.formulation.describe("explain", solution, Explanation())
+    run.warnings += [why_not] * bool(why_not)
     if not isinstance(run.explanation, Explanation):
         raise InputError(
             f"{case.formulation.locate('explain')}: explain() must return an Explanation."

@@ -5,10 +5,12 @@ from scipy.spatial import KDTree
 
 from salmonopt.errors import InputError
 from salmonopt.solver.reach import Shortfall
+from salmonopt.solver.search import CLEARLY_BETTER
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.optimum.run import summarise
+from salmonopt.studies.sweep.audit import beaten, telling_points
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.recording import record_extinct, record_optima
@@ -18,6 +20,8 @@ from salmonopt.studies.sweep.tracks import Tracks, carry
 FEW_ANCHORS = 3
 MANY_ANCHORS = 12  # where there may be several local optima; more again with more parameters
 SPREADING_ROUNDS = 30
+AUDITS, AUDITED_ROWS = 10, 120
+LONG_STEP = 0.1  # as a share of the objective
 MANY_ROWS, SCATTERED = 500, 0.06
 
 
@@ -75,6 +79,7 @@ class Continuation:
         self._settle_pending(fresh)
         if self.several_optima and self.carried.any():
             self._look_for_rivals()
+        self._audit()
         self._record_extinct(np.flatnonzero(self.carried & ~self._have_living_optima()))
         record_optima(
             self.block,
@@ -84,6 +89,53 @@ class Continuation:
             self.tracks,
             np.flatnonzero(self.carried),
         )
+
+    def _audit(self) -> None:
+        """A carried row that a surveyed point beats is solved afresh, and tells its neighbours."""
+        audited = [m for m in self.template.models if m.program.small and not m.program.is_linear]
+        for _ in range(AUDITS if audited else 0):
+            rows, anchors = np.flatnonzero(self.carried), self._sound(list(self.anchors))
+            if len(rows) > AUDITED_ROWS:
+                rows = np.random.default_rng(0).choice(rows, AUDITED_ROWS, replace=False)
+            if not rows.size or not anchors.size:
+                return
+            least = self._least()
+            ranks = [1, min(2, len(anchors))]
+            near = KDTree(self.places[anchors]).query(self.places[rows], ranks)[1]
+            wrong = self._trail_an_unlike_neighbour(rows, least)
+            for model in audited:
+                points = np.array([telling_points(model, self.anchors[row]) for row in anchors])
+                points = points[near].reshape(len(rows), -1, model.program.n)
+                wrong |= beaten(model, self.p[model][rows], least[rows], points)
+            if not wrong.any():
+                return
+            rows = rows[wrong]
+            for track in self.tracks.values():
+                track.forget(rows)
+            self.carried[rows], self.pending[rows] = False, True
+            self._anchor_among_pending(len(rows))
+            if np.allclose(self._least()[rows], least[rows], CLEARLY_BETTER, 0):
+                return
+            self._look_for_rivals()
+
+    def _least(self) -> np.ndarray:
+        return np.min([slot.f for track in self.tracks.values() for slot in track.slots], axis=0)
+
+    def _trail_an_unlike_neighbour(self, rows: np.ndarray, least: np.ndarray) -> np.ndarray:
+        """Across a long step, an optimum can exist and yet be out of reach of Newton's method."""
+        solved = np.flatnonzero(np.isfinite(least))
+        ranks = list(range(1, min(2 * self.places.shape[1] + 1, len(solved)) + 1))
+        near = solved[KDTree(self.places[solved]).query(self.places[rows], ranks)[1]]
+        winner = np.zeros(len(least), int)  # a number for each row's best branch and active set
+        for k, track in enumerate(self.tracks.values()):
+            for slot in track.slots:
+                won = np.flatnonzero((slot.f == least) & np.isfinite(least))
+                sides = np.c_[slot.points.side[won], slot.points.row_side[won]]
+                winner[won] = k + sides @ np.random.default_rng(k).integers(
+                    2**40, size=sides.shape[1]
+                )
+        far_better = least[near] < (least - LONG_STEP * np.abs(least))[rows, None]
+        return np.asarray(((winner[near] != winner[rows, None]) & far_better).any(axis=1))
 
     def _record_extinct(self, rows: np.ndarray) -> None:
         """Those of these rows that are extinct, by the test that a run makes."""

@@ -1,7 +1,12 @@
 """Turning checked points into rows of results, many at a time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
+from salmonopt.errors import InputError
+from salmonopt.inputs.formulations import missing_from_model
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling import Solution
 from salmonopt.modelling.parameters import members
@@ -100,7 +105,7 @@ def _record(
     ]
     indexed = len(single) < len(template.declared)
     labels = []
-    with formulation.running():
+    with _unless_unreadable(), formulation.running():
         for row, found in enumerate(
             zip(objective.tolist(), values.tolist(), prices.tolist(), strict=True)
         ):
@@ -116,4 +121,14 @@ def _record(
             solution.margins = margins.of(row) if margins else ()
             label = classify(solution)
             labels.append("" if label is None else str(label))
-    block.say(where, harvest_case=labels)
+    block.say(where[: len(labels)], harvest_case=labels)
+
+
+@contextmanager
+def _unless_unreadable() -> Iterator[None]:
+    """If the kit cannot classify an edited model, the anchors have already said so."""
+    try:
+        yield
+    except InputError as error:
+        if not missing_from_model(error):
+            raise
