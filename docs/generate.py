@@ -36,7 +36,7 @@ def parameters(case: str) -> str:
 def equations(case: str) -> str:
     first_branch = next(iter(salmonopt.show(case).to_dict()["equations"].values()))
     lines = [
-        f"{e['name']}: {e['text']}" if e["kind"] in ("constraint", "condition") else e["text"]
+        f"{e['name']}: {e['text']}" if e["kind"] == "constraint" else e["text"]
         for e in first_branch
     ]
     return "```text\n" + "\n".join(lines) + "\n```\n"

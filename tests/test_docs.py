@@ -12,8 +12,19 @@ from support import ROOT
 import salmonopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = re.compile(r"(?:<!-- insert in (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCKS = re.compile(r"(?:<!-- edit (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def apply_diff(path, diff):
+    source = path.read_text(encoding="utf-8")
+    for hunk in diff.split("@@\n"):
+        old, new = (
+            "".join(line[1:] for line in hunk.splitlines(True) if line[0] != sign) for sign in "+-"
+        )
+        assert source.count(old) == 1
+        source = source.replace(old, new)
+    path.write_text(source, encoding="utf-8")
 
 
 @each_page
@@ -32,10 +43,7 @@ def test_what_the_page_shows_runs(page, cli, tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     for target, language, code in BLOCKS.findall(page.read_text(encoding="utf-8")):
         if target:
-            source = (tmp_path / target).read_text(encoding="utf-8")
-            (tmp_path / target).write_text(
-                source.replace("    return m\n", f"{code}    return m\n"), encoding="utf-8"
-            )
+            apply_diff(tmp_path / target, code)
         elif language == "python":
             exec(code, {})
         elif language == "toml":

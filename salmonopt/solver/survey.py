@@ -11,7 +11,7 @@ from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
 RELUCTANT = 0.03  # stocks settle to the other variables, which give way only if they must
-FEW_STOCKS = 6
+FEW_STOCKS, WIDENINGS = 6, 3
 RIVALS, REFINEMENTS = 12, 3
 
 # Shares of each range. A stock near extinction lives only in a sliver at one end.
@@ -139,14 +139,18 @@ class Survey:
         apart = np.where(self.program.positive, 2.0, 0) * (np.arange(len(tried)) % 2)[:, None]
         tried = jittered(tried, apart, self.lower, self.upper)
         found = np.vstack([seeds, self._sound(np.vstack([self.hints, tried]), RELUCTANT)])
-        if not len(found):
-            return found
-        best = found[self.ranked(found)[:16]]
-        spread = np.geomspace(0.2, 3, count)[:, None]
-        near = jittered(best[np.arange(count) % len(best)], spread, self.lower, self.upper)
-        along, ease = self._along_each_stock(best[:3], found.max(axis=0), count)
-        ease = np.vstack([np.ones(near.shape), ease])
-        return np.vstack([found, self._sound(np.vstack([near, along]), ease)])
+        most = np.zeros(self.program.n)
+        for widening in range(WIDENINGS):
+            if not (found.max(axis=0, initial=0) > 1.5 * most)[self.program.positive].any():
+                break
+            best, most = found[self.ranked(found)[:16]], found.max(axis=0)
+            spread = np.geomspace(0.2, 3, count)[:, None]
+            around = best[np.arange(count) % len(best)]
+            near = jittered(around, spread, self.lower, self.upper, widening)
+            along, ease = self._along_each_stock(best[:3], most, count)
+            ease = np.vstack([np.ones(near.shape), ease])
+            found = np.vstack([found, self._sound(np.vstack([near, along]), ease)])
+        return found
 
     def _along_each_stock(
         self, best: np.ndarray, most: np.ndarray, count: int
@@ -157,9 +161,13 @@ class Survey:
         """
         stocks = np.flatnonzero(self.program.positive)
         stocks = stocks[: 0 if len(stocks) > FEW_STOCKS else None]
-        shares = np.r_[np.geomspace(1e-3, 0.1, count // 3), np.linspace(0.14, 0.98, count // 2)]
+        shares = np.r_[
+            np.geomspace(1e-3, 0.1, count // 3), np.linspace(0.14, 1, count // 2), 1.3, 2, 4
+        ]
         places = np.arange(len(stocks) * len(shares))
         points, held = best[places % len(best)], np.repeat(stocks, len(shares))
+        # Stocks may rise and fall together, or one may take the others' place.
+        points[::2] *= np.where(self.program.positive, 0.1, 1)
         points[places, held] = most[held] * np.tile(shares, len(stocks))
         ease = np.ones(points.shape)
         ease[places, held] = RELUCTANT**2

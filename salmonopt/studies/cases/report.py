@@ -60,8 +60,7 @@ def case_content(case: Case, latex: bool) -> Content:
             lines = [f"% {lines[0]}", r"\begin{align*}", body, r"\end{align*}"]
         else:
             lines += [
-                f"  {e.name}: {e.text}" if e.kind in ("constraint", "condition") else f"  {e.text}"
-                for e in found
+                f"  {e.name}: {e.text}" if e.kind == "constraint" else f"  {e.text}" for e in found
             ]
         blocks.append("\n".join(lines))
     if len(branches) > MOST_BRANCHES:
