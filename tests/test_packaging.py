@@ -12,7 +12,7 @@ import pytest
 from support import COMMAND, ROOT
 
 LAYERS = [
-    {"errors", "version", "storage"},
+    {"errors", "version", "storage", "interrupts"},
     {"modelling"},
     {"solver", "inputs", "output"},
     {"studies"},

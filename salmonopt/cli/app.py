@@ -11,6 +11,7 @@ import typer
 
 from salmonopt.cli import commands, fitting, rivers
 from salmonopt.cli.output import Debug
+from salmonopt.output.plain import SPELL_OUT
 from salmonopt.version import __version__
 
 app = typer.Typer(
@@ -63,7 +64,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a code page without μ must not stop a result
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
     # Collecting garbage among the libraries' long-lived objects takes a fifth of a short command.
     gc.set_threshold(100_000)
     try:

@@ -25,6 +25,10 @@ from salmonopt.errors import InputError
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
 
+Starts = Annotated[
+    int | None, option("N", "Starting points for each branch. [default: as needed, up to 8]")
+]
+
 
 def _parsed(settings: list[str] | None) -> list[tuple[str, Any]]:
     from salmonopt.inputs.settings import parse_setting
@@ -39,13 +43,16 @@ def run(
         bool, typer.Option("--certify", help="Bound the global optimum with SCIP.")
     ] = False,
     time_limit: Annotated[float, option("SECONDS", "How long --certify may take.")] = 60,
+    starts: Starts = None,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
 ) -> None:
     """Optimum, harvest case, shadow prices and sensitivities."""
     deliver(
-        lambda: salmonopt.run(case, _parsed(settings), certify=certify, time_limit=time_limit),
+        lambda: salmonopt.run(
+            case, _parsed(settings), certify=certify, time_limit=time_limit, starts=starts
+        ),
         as_json,
         out,
         debug,
@@ -62,6 +69,7 @@ def compare(
             "A case to measure changes from, or settings that make one of this case.",
         ),
     ] = None,
+    starts: Starts = None,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
@@ -74,7 +82,7 @@ def compare(
         if named and len(given) > 1:
             raise InputError("Give --baseline one case, or settings as NAME=VALUE, but not both.")
         before = named[0] if named else dict(_parsed(given)) or None
-        return salmonopt.compare(case, _parsed(settings), baseline=before)
+        return salmonopt.compare(case, _parsed(settings), baseline=before, starts=starts)
 
     deliver(compute, as_json, out, debug)
 
@@ -103,12 +111,11 @@ def sweep(
     checkpoints = []
 
     def compute() -> Result:
-        from salmonopt.inputs.cases import load_case
         from salmonopt.studies.sweep.api import swept
 
-        loaded = load_case(case, _parsed(settings))
         result, checkpoint = swept(
-            loaded,
+            case,
+            _parsed(settings),
             _parsed(vary),
             scenarios,
             sample,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from salmonopt.errors import SalmonoptError
+from salmonopt.interrupts import interruptible
 from salmonopt.output.plain import printable
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ def deliver(
         for path in out or ():
             files.check_destination(path, as_case)
         files.refuse_to_replace(reads, out or ())
-        result = compute()
+        with interruptible():
+            result = compute()
         for warning in result.warnings:
             tell(f"Warning: {warning}")
         text = files.as_json(result.to_dict()) if as_json else str(result)

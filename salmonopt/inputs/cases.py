@@ -3,12 +3,12 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pydantic import BaseModel
@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from salmonopt.errors import InputError, suggest
 from salmonopt.inputs import locations
 from salmonopt.inputs.formulations import Formulation, load_formulation
+from salmonopt.inputs.in_memory import InMemory
 from salmonopt.inputs.member_tables import names_a_table, table_settings
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import Setting, field_of, flattened, leaves, members_last, resolve
@@ -30,7 +31,7 @@ LARGEST_CASE_FILE = 5_000_000
 OUTSIDE_QUOTES = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*)|\xa0""")
 KEYS = ("format", "formulation", "decimal", "sheet", "parameters", "distributions")
 
-CaseName = str | PathLike[str]
+CaseName: TypeAlias = str | PathLike[str] | pyo.Model | Callable[..., Any]
 Settings = Mapping[str, Any] | Iterable[Setting] | None
 
 
@@ -45,6 +46,8 @@ class Case:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     reading: dict[str, str] = field(default_factory=dict)  # how to read a table that it names
+    # A case that is valid only with what a sweep varies stands on its first scenario meanwhile.
+    provisional: tuple[Setting, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -52,7 +55,8 @@ class Case:
     @cached_property
     def parameters(self) -> BaseModel:
         owner = self.formulation.parameter_class
-        return resolve(owner, [s for s in self.settings if field_of(s[0]) in owner.model_fields])
+        settings = (*self.settings, *self.provisional)
+        return resolve(owner, [s for s in settings if field_of(s[0]) in owner.model_fields])
 
     @cached_property
     def undeclared(self) -> dict[str, float]:
@@ -102,11 +106,12 @@ class Case:
 
     def changed(self, settings: Iterable[Setting], folder: Path = Path()) -> "Case":
         """With more settings, checked. A table named among them is looked for in `folder`."""
-        case = self._extended(settings, folder)
+        case = self.extended(settings, folder)
         case.parameters, case.direct  # noqa: B018
         return case
 
-    def _extended(self, settings: Iterable[Setting], folder: Path) -> "Case":
+    def extended(self, settings: Iterable[Setting], folder: Path = Path()) -> "Case":
+        """With more settings, which are not checked."""
         tables: list[Setting] = []
         others: list[Setting] = []
         files, notes = list(self.files), list(self.notes)
@@ -119,7 +124,9 @@ class Case:
             else:
                 others.append((name, value))
         settings = (*self.settings, *tables, *others)
-        return replace(self, settings=settings, files=tuple(files), notes=tuple(notes))
+        return replace(
+            self, settings=settings, files=tuple(files), notes=tuple(notes), provisional=()
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -160,15 +167,35 @@ def bundled_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(locations.CASES.glob("*.toml"))}
 
 
-def load_case(
-    case: str | PathLike[str], settings: Mapping[str, Any] | Iterable[Setting] = ()
-) -> Case:
-    """From a bundled name, a TOML file or a formulation's .py file."""
-    extra = list(members_last(flattened(settings)) if isinstance(settings, Mapping) else settings)
+def load_case(case: CaseName, settings: Mapping[str, Any] | Iterable[Setting] = ()) -> Case:
+    """From a bundled name, a TOML file, a formulation's .py file, a model or a build function."""
+    stored = unchecked_case(case)
+    try:
+        return stored.changed(ordered_settings(settings, {}))
+    except InputError as error:
+        # Blame the file only if it is at fault without the settings laid over it.
+        try:
+            stored.changed([])
+        except InputError as own:
+            if str(own) == str(error) and stored.settings:
+                raise InputError(f"{stored.files[0]}: {error}") from error.__cause__
+        raise
+
+
+def unchecked_case(case: CaseName) -> Case:
+    if isinstance(case, pyo.Model) or callable(case):
+        formulation = InMemory(case)
+        return Case(formulation.name, formulation)
+    if not isinstance(case, str | PathLike):
+        raise InputError(
+            f"The case was given as a {type(case).__name__}; it must be a name, a path, a "
+            "ConcreteModel or a function that builds one."
+        )
     bundled = bundled_cases()
     path = bundled.get(str(case), Path(case))
     if path.suffix.lower() == ".py":
-        return Case(path.stem, load_formulation(path), files=(path,)).changed(extra)
+        loaded = load_formulation(path)
+        return Case(path.stem, loaded, files=tuple(map(Path, loaded.texts)))
     if not path.is_file() and path.suffix.lower() != ".toml":
         nearby = [item.name for item in Path().glob("*.toml")]
         raise InputError(
@@ -176,25 +203,19 @@ def load_case(
         )
     text = read_text(path, LARGEST_CASE_FILE)
     try:
-        stored = _from_toml(path, text)
+        return _from_toml(path, text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
-    try:
-        return stored.changed(extra)
-    except InputError as error:
-        # Blame the file only if it is at fault without the settings laid over it.
-        try:
-            stored.changed([])
-        except InputError as own:
-            if str(own) == str(error):
-                raise InputError(f"{path}: {error}") from error.__cause__
-        raise
+
+
+def ordered_settings(settings: Settings, keywords: Mapping[str, Any]) -> list[Setting]:
+    if settings is None or isinstance(settings, Mapping):
+        return members_last(flattened({**(settings or {}), **keywords}))
+    return [*settings, *flattened(keywords)]
 
 
 def case_with(case: CaseName, settings: Settings, keywords: Mapping[str, Any]) -> Case:
-    if settings is None or isinstance(settings, Mapping):
-        return load_case(case, {**(settings or {}), **keywords})
-    return load_case(case, [*settings, *flattened(keywords)])
+    return load_case(case, ordered_settings(settings, keywords))
 
 
 def _from_toml(path: Path, text: str) -> Case:
@@ -224,8 +245,10 @@ def _from_toml(path: Path, text: str) -> Case:
         key: str(document[key]) for key in ("decimal", "sheet") if key in document
     }
     distributions = document.get("distributions", {})
-    case = Case(path.stem, load_formulation(source), (), distributions, (path, source), (), reading)
-    return case._extended(members_last(flattened(document.get("parameters", {}))), path.parent)
+    loaded = load_formulation(source)
+    files = (path, *map(Path, loaded.texts))
+    case = Case(path.stem, loaded, (), distributions, files, (), reading)
+    return case.extended(members_last(flattened(document.get("parameters", {}))), path.parent)
 
 
 def _not_toml(text: str, error: Exception) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import sys
 import textwrap
 
 from rich import box
@@ -12,7 +13,7 @@ from rich.text import Text
 
 from salmonopt.modelling.exhibits import Table
 from salmonopt.output.content import Content
-from salmonopt.output.plain import plain, printable, shown
+from salmonopt.output.plain import encodable, plain, printable, shown
 
 MAX_ROWS = 60
 NARROWEST_PROSE = 24
@@ -24,20 +25,30 @@ def as_text(content: Content) -> str:
     parts += [_table(table, width) for table in content.tables if table.in_terminal and table.rows]
     parts += [_prose(note, width) for note in content.notes]
     parts += map(printable, content.verbatim)
-    return "\n\n".join(part for part in parts if part)
+    return _for_stdout("\n\n".join(part for part in parts if part))
+
+
+def _for_stdout(text: str) -> str:
+    return encodable(text, getattr(sys.stdout, "encoding", None) or "utf-8")
 
 
 def _prose(text: str, width: int) -> str:
-    return textwrap.fill(printable(text), width, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(
+        _for_stdout(printable(text)), width, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _table(table: Table, width: int) -> str:
-    rows = [plain(list(row)) for row in table.rows[:MAX_ROWS]]
+    rows = [
+        [_for_stdout(cell) if isinstance(cell, str) else cell for cell in plain(list(row))]
+        for row in table.rows[:MAX_ROWS]
+    ]
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     needed = 0
     for position, name in enumerate(table.columns):
         cells = [row[position] for row in rows]
         heading = printable(name + (f"\n({table.units[name]})" if table.units.get(name) else ""))
+        heading = _for_stdout(heading)
         texts = [*heading.splitlines(), *map(shown, cells)]
         # Prose may wrap, but a number or a name is never cut: the table overflows instead.
         longest_word = max((cell_len(word) for text in texts for word in text.split()), default=1)

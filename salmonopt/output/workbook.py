@@ -17,6 +17,7 @@ from salmonopt.output.provenance import provenance
 
 MAX_ROWS = 1_048_575
 MAX_COLUMNS = 16_384
+LONGEST_TEXT = 32_767  # openpyxl cuts a longer one without a word
 
 
 def write_workbook(content: Content, file: BinaryIO) -> None:
@@ -55,10 +56,19 @@ def _add_sheet(book: Any, table: Table) -> None:
 
 
 def _cells(sheet: Any, row: Iterable[Any]) -> list[Any]:
-    cells = []
+    """A text that is too long for its cell goes on in cells past the end of the row."""
+    cells, overflow = [], []
     for value in map(plain, row):
         if isinstance(value, str | list | dict):
-            value = WriteOnlyCell(sheet, printable(str(value)))
-            value.data_type = "s"  # openpyxl would store "=1+1" as a formula
+            text = printable(str(value))
+            pieces = [text[k : k + LONGEST_TEXT] for k in range(0, len(text) or 1, LONGEST_TEXT)]
+            value, *rest = (_text_cell(sheet, piece) for piece in pieces)
+            overflow += rest
         cells.append(value)
-    return cells
+    return cells + overflow
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = "s"  # openpyxl would store "=1+1" as a formula
+    return cell

@@ -122,6 +122,8 @@ def _solved(
             )
     except Exception as error:  # PySCIPOpt raises plain Exceptions
         return Bound(-math.inf, problem=f"SCIP stopped with an error: {error}")
+    if result.termination_condition == TerminationCondition.interrupted:
+        raise KeyboardInterrupt  # SCIP catches the signal itself, and returns as if it had finished
     if result.termination_condition == TerminationCondition.provenInfeasible:
         return Bound(math.inf)
     least = (

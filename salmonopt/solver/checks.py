@@ -13,7 +13,9 @@ RESIDUALS = ("feasibility", "stationarity", "multiplier_signs", "complementarity
 FLAT = 1e-8
 LARGEST_EIGENPROBLEM = 1200
 VANISHED = 1e-9
+ROUNDING = 1e-13
 MOST_TAILS = 30
+TAIL_PROBES = np.r_[4, 2, 1.1, 1.001, 0.5 ** np.r_[1:12, 12:70:4]]  # times the variable's value
 
 
 @dataclass
@@ -66,35 +68,36 @@ def _faults(measures: Measures) -> np.ndarray:
     priced = (np.abs(points.y[:, : opinion.row_sizes.shape[1]]) * opinion.row_sizes).sum(axis=1)
     at_stake = opinion.objective.size + priced + 1e-9 * worst(measures.weight / measures.size**2)
     faults[attainable > 1e-8 * at_stake] = "stationarity"
-    faults[flat_tails(measures).any(axis=1)] = "flat_tail"
+    faded = measures.weight < TOLERANCE * measures.reference
+    faults[runaways(measures, faded).any(axis=1)] = "runaway"
+    if program.kinked:
+        faults[(program.on_kinks(points.x, points.p, measures.size) < 1e-9).any(axis=1)] = "kink"
     faults[~opinion.agrees(measures.f)] = "unconfirmed"
     return faults
 
 
-def flat_tails(measures: Measures) -> np.ndarray:
-    """The variables whose slope has only faded away: further in, it still points outward."""
+def runaways(measures: Measures, suspects: np.ndarray) -> np.ndarray:
+    """Which of these variables are out on a tail: the slope has faded, but it never turns."""
     program, points, bounds = measures.program, measures.points, measures.bounds
     rows, columns = program.hessian_pattern
     curved = np.isin(np.arange(program.n), rows[rows == columns]) & (not program.kinked)
     endless = np.where(points.x > 0, np.isinf(bounds.upper), np.isinf(bounds.lower))
-    tails = measures.free & curved & endless & (measures.weight < TOLERANCE * measures.reference)
-    for variable in np.flatnonzero(tails.any(axis=0))[:MOST_TAILS]:
-        near = points.take(tails[:, variable])
-        here = near.x[:, variable].copy()
-        inner = np.clip(0, bounds.lower, bounds.upper)[tails[:, variable], variable]
-        outward, inward = np.zeros((2, len(near)), bool)
-        for factor in (2, 1.01, *(0.5 ** np.r_[1:12, 12:70:4])):
-            near.x[:, variable] = inner + factor * (here - inner)
-            given = near.x, near.y, near.p, np.ones((len(near), 1)), np.ones(near.x.shape)
-            downhill = -program.conditions(*given)[2][:, variable] * here
-            inward |= (downhill < 0) & (factor > 1)
-            outward |= (
-                downhill * near.x[:, variable] / here
-                > TOLERANCE * measures.heaviest[tails[:, variable]]
-            )
-        tails[tails[:, variable], variable] = outward & ~inward
-    tails[:, np.flatnonzero(tails.any(axis=0))[MOST_TAILS:]] = False
-    return tails
+    suspects = suspects & measures.free & curved & endless
+    found = np.zeros(suspects.shape, bool)
+    for variable in np.flatnonzero(suspects.any(axis=0))[:MOST_TAILS]:
+        chosen = suspects[:, variable]
+        probes = points.take(np.repeat(np.flatnonzero(chosen), len(TAIL_PROBES)))
+        inner = np.clip(0, bounds.lower, bounds.upper)[chosen, variable, None]
+        distance = (points.x[chosen, variable, None] - inner) * TAIL_PROBES
+        probes.x[:, variable] = (inner + distance).ravel()
+        given = probes.x, probes.y, probes.p, np.ones((len(probes), 1)), np.ones(probes.x.shape)
+        outward_gain = (
+            -program.conditions(*given)[2][:, variable].reshape(distance.shape) * distance
+        )
+        matters = outward_gain > ROUNDING * measures.heaviest[chosen, None]
+        turns = outward_gain[:, TAIL_PROBES > 1] < 0
+        found[chosen, variable] = matters.any(axis=1) & ~turns.any(axis=1)
+    return found
 
 
 def check(measures: Measures) -> Checks:

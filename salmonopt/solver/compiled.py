@@ -10,12 +10,13 @@ import numpy as np
 
 from salmonopt.solver.vectorised import vectorise
 
-MANY = 100  # points
+MANY = 600  # points
 SMALL = 400  # inputs
+NOTHING = ca.SX(0, 1)
 
 
 def column(items: Sequence[Any]) -> ca.SX:
-    return ca.vertcat(ca.SX(0, 1), *items)
+    return ca.vcat([NOTHING, *items])
 
 
 class Compiled:
@@ -26,7 +27,7 @@ class Compiled:
         self._small = given.numel() <= SMALL  # sharing subexpressions takes long in a large model
         self.function = ca.Function("f", [given], [found], {"cse": self._small})
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
-        self._buffer, self._evaluate = self.function.buffer()
+        self._buffers = {1: self.function.buffer()}
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         if len(inputs[0]) >= MANY and self._small and self._by_column:
@@ -36,12 +37,18 @@ class Compiled:
         else:
             given = np.ascontiguousarray(np.concatenate(inputs, axis=1, dtype=float))
             found = np.empty((len(given), self._spans[-1][1]))
-            for point, result in zip(given, found, strict=True) if found.size else ():
-                if point.size:
-                    self._buffer.set_arg(0, point.data)
-                self._buffer.set_res(0, result.data)
-                self._evaluate()
+            if found.size:
+                buffer, evaluate = self._buffer_for(len(given))
+                if given.size:
+                    buffer.set_arg(0, given.data)
+                buffer.set_res(0, found.data)
+                evaluate()
         return [found[:, start:stop] for start, stop in self._spans]
+
+    def _buffer_for(self, count: int) -> tuple[Any, Callable[[], None]]:
+        if count not in self._buffers:
+            self._buffers = {1: self._buffers[1], count: self.function.map(count).buffer()}
+        return self._buffers[count]
 
     @cached_property
     def _by_column(self) -> Callable[[np.ndarray], np.ndarray] | None:

@@ -59,14 +59,44 @@ class Evaluation:
             excess = np.maximum(excess, _in_allowances(gap, left.size + right.size))
         return excess
 
+    def first_undefined(self, root: Any) -> tuple[str, list[Any]] | None:
+        """What the first operation without a finite value does, and its variables or Params."""
+        node = root
+        sides = root.args if isinstance(root, nodes.RelationalExpression) else [root]
+        while faulty := [part for part in sides if not np.isfinite(self(part).value).all()]:
+            node = faulty[0]
+            sides = node.args if _is_operation(node) else []
+        if node is root and (
+            isinstance(root, nodes.RelationalExpression) or np.isfinite(self(root).value)
+        ):
+            return None
+        if not _is_operation(node):
+            return "holds a number that is not finite", []
+        leaves = [*nodes.identify_variables(node)] or [*nodes.identify_mutable_parameters(node)]
+        return _problem(node, self(node.args[0]).value), leaves
+
     def outside(self, variable: Any) -> Any:
-        here, excess = self(variable), np.float64(0)
+        here = self(variable)
+        excess = np.where(variable.is_integer() and here.value % 1, np.inf, 0)
         for sign, bound in ((-1, variable.lower), (1, variable.upper)):
             if bound is not None:
                 edge = self(bound)
                 gap = sign * (here.value - edge.value)
                 excess = np.maximum(excess, _in_allowances(gap, edge.size))
         return excess
+
+
+def _problem(node: Any, first: float) -> str:
+    name = node.getname()
+    if name.startswith("log"):
+        return f"takes the logarithm of {'zero' if first == 0 else 'a negative number'}"
+    if name == "div" or (name == "pow" and first == 0):
+        return "divides by zero"
+    if name in ("sqrt", "pow") and first < 0:
+        return "takes a root of a negative number"
+    return (
+        "overflows" if name in ("exp", "pow", "prod", "sum") else f"takes {name} out of its range"
+    )
 
 
 def _in_allowances(gap: Any, size: Any) -> Any:

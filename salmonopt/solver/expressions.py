@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from functools import lru_cache, reduce
+from itertools import combinations, pairwise
 from typing import Any
 
 import casadi as ca
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as nodes
+
+from salmonopt.interrupts import stop_if_pending
 
 
 @lru_cache(maxsize=4096)
@@ -36,7 +39,7 @@ SMOOTH = {
         "atanh",
     )
 }
-KINKED = {"abs": ca.fabs, "floor": ca.floor, "ceil": ca.ceil}
+STEPPED = {"floor": ca.floor, "ceil": ca.ceil}
 ARITHMETIC: list[tuple[type, Callable[..., Any]]] = [
     (nodes.SumExpression, lambda *terms: reduce(ca.plus, terms) if terms else constant(0.0)),
     (nodes.ProductExpression, ca.times),
@@ -53,8 +56,9 @@ class Untranslatable(Exception):
 class Walker(nodes.StreamBasedExpressionVisitor):
     """`symbols` maps the id of each variable and mutable Param to its symbol.
 
-    A `smooth` walker refuses kinks and jumps that depend on a free variable. `offsets` maps
-    the ids of variables and named expressions to terms that are added to them.
+    A `smooth` walker refuses steps in a free variable, and collects in `kinks` an expression that
+    is zero on each kink. `offsets` maps the ids of variables and named expressions to terms that
+    are added to them.
     """
 
     def __init__(
@@ -66,8 +70,10 @@ class Walker(nodes.StreamBasedExpressionVisitor):
             k: symbols[k] + self.offsets[k] for k in self.offsets.keys() & symbols
         }
         self.smooth = smooth
+        self.kinks: list[ca.SX] = []
 
     def __call__(self, expression: Any) -> ca.SX:
+        stop_if_pending()
         walk, found = self.initializeWalker(expression)
         return self.walk_expression(expression) if walk else found
 
@@ -99,28 +105,37 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         for kind, operation in ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*parts)
-        name = node.getname()
-        if isinstance(node, nodes.UnaryFunctionExpression) and name in SMOOTH:
-            return SMOOTH[name](parts[0])
-        result = _kinked(node, name, parts)
+        if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in SMOOTH:
+            return SMOOTH[node.getname()](parts[0])
+        result, kinks = _kinked(node, parts)
         if self.smooth and not node.is_fixed():
-            what = "a condition" if isinstance(node, nodes.RelationalExpression) else name
-            raise Untranslatable(
-                f"applies {what} to a variable, which is not smooth. Write the kink as "
-                "inequality constraints, or as separate branches"
-            )
+            if kinks is None:
+                raise Untranslatable(
+                    f"applies {node.getname()} to a variable, which gives it no slope. Write each "
+                    "step as a branch of its own"
+                )
+            self.kinks += kinks
         return result
 
 
-def _kinked(node: Any, name: str, parts: list[ca.SX]) -> ca.SX:
-    if isinstance(node, nodes.UnaryFunctionExpression) and name in KINKED:
-        return KINKED[name](parts[0])
+def _kinked(node: Any, parts: list[ca.SX]) -> tuple[ca.SX, list[ca.SX] | None]:
+    """The value, and where it has its kinks; None for a staircase."""
+    if isinstance(node, nodes.RelationalExpression):
+        pairs = list(pairwise(parts))
+        if isinstance(node, nodes.EqualityExpression):
+            holds = [ca.eq(*parts)]
+        else:
+            strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
+            holds = [a < b if s else a <= b for (a, b), s in zip(pairs, strict, strict=True)]
+        return reduce(ca.times, holds), [left - right for left, right in pairs]
     if isinstance(node, nodes.Expr_ifExpression):
-        return ca.if_else(*parts)
-    if isinstance(node, nodes.InequalityExpression):
-        return parts[0] < parts[1] if node.strict else parts[0] <= parts[1]
-    if isinstance(node, nodes.EqualityExpression):
-        return ca.eq(*parts)
+        return ca.if_else(*parts), []
+    name = node.getname()
+    if name == "abs":
+        return ca.fabs(parts[0]), parts
+    if name in STEPPED:
+        return STEPPED[name](parts[0]), None
     if name in ("max", "min"):
-        return reduce(ca.fmax if name == "max" else ca.fmin, parts)
+        gaps = [left - right for left, right in combinations(parts, 2)]
+        return reduce(ca.fmax if name == "max" else ca.fmin, parts), gaps
     raise Untranslatable(f"uses {name}, which has no exact derivative here")

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import cyipopt
 import numpy as np
 
+from salmonopt.interrupts import is_pending, stop_if_pending
+from salmonopt.solver.linear import as_dense
 from salmonopt.solver.program import Program
 
 CONVERGED, INFEASIBLE, DIVERGING, STOPPED = (0, 1), 2, 4, 5
@@ -28,6 +30,7 @@ NEAR_THE_START = {
     "bound_frac": 1e-4,
     "bound_mult_init_method": "mu-based",
 }
+FAR = 1e6  # times its start, past which a variable of a spare start has run off
 PATIENCE = 20  # iterations without progress, after which a spare start is dropped
 
 
@@ -77,6 +80,7 @@ def run_ipopt(
     reach = effort.radius * scale * np.where(program.positive, 1, 4)
     lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
     scaled = _Scaled(program, p, start, scale, effort)
+    give = 1e-9 * program.equality * _repeats_itself(program, p, start, lower < upper)
     # cyipopt logs each callback to the root logger, unless its own threshold is above that.
     cyipopt.set_logging_level(logging.WARNING)
     problem = cyipopt.Problem(
@@ -85,19 +89,35 @@ def run_ipopt(
         scaled,
         lower / scale,
         upper / scale,
-        row_lower * scaled.row_factor,
-        row_upper * scaled.row_factor,
+        row_lower * scaled.row_factor - give,
+        row_upper * scaled.row_factor + give,
     )
     options = QUIET | {"max_iter": effort.iterations}
     for name, value in (options if effort.ipopts_defaults else options | NEAR_THE_START).items():
         problem.add_option(name, value)
     x, info = problem.solve(start / scale)
     problem.close()
+    stop_if_pending()
     x = np.clip(x * scale, lower, upper)
     y = np.nan_to_num(info["mult_g"] * scaled.row_factor / scaled.factor)
     status = OUT_OF_ITERATIONS if info["status"] == STOPPED else info["status"]
     scale = np.maximum(np.abs(x), 1) if effort.ipopts_defaults else scale
     return Stop(x, y, scale, status, scaled.iterations, scaled.known)
+
+
+def _repeats_itself(program: Program, p: np.ndarray, x: np.ndarray, free: np.ndarray) -> bool:
+    """With as many equalities as variables IPOPT ignores the objective, and with more it refuses.
+
+    If some only repeat others, they are given to it as narrow ranges instead.
+    """
+    surplus = program.equality.sum() - free.sum()
+    if surplus or not program.small:
+        return bool(surplus > 0)
+    entries = np.nan_to_num(program.first_order(x[None], p[None])[3])
+    slopes = as_dense(program.jacobian_pattern, entries, program.m, program.n)[0]
+    slopes = slopes[program.equality][:, free] * (np.abs(x[free]) + 1e-9)
+    slopes /= np.abs(slopes).max(axis=1, keepdims=True, initial=1e-300)
+    return bool(free.any() and np.linalg.matrix_rank(slopes, 1e-14) < free.sum())
 
 
 def _reciprocal(size: np.ndarray) -> np.ndarray:
@@ -140,11 +160,15 @@ class _Scaled:
     ) -> bool:
         """Whether to go on."""
         self.iterations = iteration
-        if not self.effort.spare:
-            return True
+        if not self.effort.spare or is_pending():
+            return not is_pending()
         x = np.frombuffer(self._at) * self.scale[0]
+        if self.effort.known and (np.abs(x) > FAR * np.maximum(self.scale[0], 1)).any():
+            return False
         for known in self.effort.known:
-            if (np.abs(x - known) <= 1e-3 * np.abs(known) + 1e-4 * np.minimum(self.scale, 1)).all():
+            if (
+                np.abs(x - known) <= 0.02 * np.abs(known) + 0.002 * np.minimum(self.scale, 1)
+            ).all():
                 self.known = known
                 return False
         # Progress is a lower objective, or a residual that has halved.

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from salmonopt.interrupts import stop_if_pending
+
 Pattern = tuple[np.ndarray, np.ndarray]  # the row and the column of each entry
 LARGEST_DENSE_SOLVE = 40
 
@@ -14,6 +16,7 @@ def solve_each(
     pattern: Pattern, entries: np.ndarray, diagonal: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
     """`diagonal` is added to the entries. A singular system gives NaN, and spares the others."""
+    stop_if_pending()
     count, size = targets.shape
     try:
         if size <= LARGEST_DENSE_SOLVE:

@@ -8,13 +8,16 @@ from dataclasses import replace
 
 import casadi as ca
 import numpy as np
+from pyomo.core.expr import EqualityExpression
 
 from salmonopt.modelling.structure import is_absent
-from salmonopt.solver.measures import Measures
+from salmonopt.solver.matrices import Matrices
+from salmonopt.solver.measures import Measures, worst
 from salmonopt.solver.translate import Label, Translation
 
 SIDES = {"lower": "lowering its lower", "upper": "raising its upper"}
 NOISE = 1e-13
+DWARFED = 1e5
 
 
 class Prices:
@@ -62,6 +65,11 @@ class Prices:
         y = np.where(np.abs(measures.relative_y) < NOISE, 0, points.y)
         slope = np.where(np.abs(measures.relative_slope) < NOISE, 0, measures.slope)
         slope = np.where(measures.infinite_slope, np.inf * slope, slope)
+        no_row_price, no_bound_price = without_finite_prices(measures)
+        y, slope = (
+            np.where(no_row_price, np.inf * y, y),
+            np.where(no_bound_price, np.inf * slope, slope),
+        )
         given_discount = np.ones(1)
         if current_value and self.translation.dated:
             row_discount, given_discount = self.translation.discounts(points.p)
@@ -75,6 +83,45 @@ class Prices:
             fixed = self.translation.sense * measures.by_parameter()
             parts.append(fixed / given_discount)
         return np.concatenate(parts, axis=1)[:, self._columns] + 0.0
+
+
+def without_finite_prices(measures: Measures) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the bounds whose multipliers grow without limit as the optimum is neared.
+
+    That is so where constraints only touch. The multipliers then dwarf the objective and cancel,
+    and a change in the last digit of the constraints moves them by a large share.
+    """
+    program, points = measures.program, measures.points
+    rows, bounds = np.zeros(points.y.shape, bool), np.zeros(points.x.shape, bool)
+    own = worst(np.abs(program.first_order(measures.defined_at, points.p)[2]) * measures.size)
+    suspect = (worst(measures.weight) > DWARFED * own) & (worst(np.abs(measures.relative_y)) > 1e-3)
+    if suspect.any() and not program.dated:
+        part = measures.take(suspect)
+        change = Matrices(part, part.free, part.active).newton_step(
+            0 * part.slope, 1e-13 * part.row_size * np.sign(part.points.y)
+        )[1]
+        unsteady = np.abs(change) > 0.05 * np.abs(part.points.y)
+        rows[suspect] = unsteady & (np.abs(part.relative_y) > 1e-3)
+        large = np.abs(part.slope) * part.size > DWARFED / 100 * own[suspect, None]
+        bounds[suspect] = large & ~part.free & rows[suspect].any(axis=1, keepdims=True)
+    return rows, bounds
+
+
+def pyomo_duals(translation: Translation, measures: Measures) -> list[np.ndarray]:
+    """The slopes of the objective by each constraint's bound, and by each variable's two.
+
+    Pyomo takes an equality's bound to be whichever side is constant, even the left.
+    """
+    points, sense = measures.points, translation.sense
+    y = np.where(without_finite_prices(measures)[0], np.inf * points.y, points.y)
+    turned = [
+        isinstance(row.expr, EqualityExpression)
+        and row.to_bounded_expression()[1] is row.expr.args[1]
+        for row in translation.constraints
+    ]
+    rows = sense * np.where(turned, 1, -1) * translation.widened_multipliers(y)
+    on_bounds = [np.where(points.side == side, sense * measures.slope, 0) for side in (-1, 1)]
+    return [part[0] + 0.0 for part in (rows, *map(translation.widened, on_bounds))]
 
 
 def _side(label: Label, side: str) -> Label:

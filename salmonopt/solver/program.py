@@ -1,7 +1,7 @@
 """A nonlinear programme in symbols, with its exact sparse derivatives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -72,17 +72,29 @@ class Program:
     emptiable: np.ndarray | None = None  # stocks that are allowed to be zero in this program
     # (x, p, magnitudes of x) -> what the Pyomo model says of these points
     witness: Callable[[np.ndarray, np.ndarray, np.ndarray], Opinion] | None = None
-    kinked: bool = False
+    kinks: ca.SX = field(default_factory=lambda: ca.SX(0, 1))  # each is zero where slopes jump
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.g.numel()
         self.f = ca.sum1(self.terms)
         self.dated = not self.discount.is_one()
+        self.kinked = self.kinks.numel() > 0
         self.small = self.n <= SMALL
 
     @cached_property
     def is_linear(self) -> bool:
         return not len(self.hessian_pattern[0]) and not self.kinked
+
+    def on_kinks(self, x: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """For each point and kink: how far it is from it, as a share of the variables' `size`."""
+        gaps, reach = self._kinks(x, p, size)
+        return np.where(reach > 0, np.abs(gaps) / reach, np.inf)
+
+    @cached_property
+    def _kinks(self) -> Compiled:
+        size = ca.SX.sym("size", self.n)
+        reach = ca.fabs(ca.jacobian(self.kinks, self.x)) @ size
+        return Compiled([self.x, self.p, size], [self.kinks, reach])
 
     def confirms(
         self, x: np.ndarray, p: np.ndarray, f: np.ndarray, typical: np.ndarray
@@ -124,6 +136,10 @@ class Program:
     @cached_property
     def _gradient(self) -> ca.SX:
         return ca.gradient(self.f, self.x)
+
+    @cached_property
+    def in_objective(self) -> np.ndarray:
+        return np.array(ca.which_depends(self.f, self.x, 1, False), bool)
 
     @cached_property
     def _second_order(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
@@ -210,7 +226,7 @@ class Program:
             pick(self.discount, free),
             self.positive[free],
             self.equality[rows],
-            kinked=self.kinked,
+            kinks=self.kinks,
         )
 
 

@@ -19,7 +19,8 @@ CLEARLY_BETTER = 1e-6
 RESCALINGS = 2
 # In IPOPT's iterations, so that a result does not depend on the speed of the machine.
 FIRST_START, FURTHER_START, SHARE_OF_A_START, LEAST_CHARGE = 300, 120, 50, 10
-FRUITLESS_STARTS = 2
+PATIENCE = 6
+CONCLUSIVE = ("vanished", "infeasible", "unbounded", "runaway", "kink")  # when met twice
 CREEPING = 8  # rounds
 WELL_SURVEYED = 6  # feasible points; with fewer, an infeasible start is tried too
 
@@ -51,6 +52,7 @@ class Ending(NamedTuple):
 
     kind: str
     x: np.ndarray
+    y: np.ndarray | None = None
     gone: np.ndarray | None = None  # the stocks that fell to zero
 
 
@@ -79,18 +81,26 @@ class Search:
         if self.program.is_linear and (self.optima or self.ended("infeasible", "unbounded")):
             return self
         further = (starts.count or USUAL_STARTS) - 1
-        budget, fruitless = self.iterations + further * SHARE_OF_A_START, 0
+        budget, patience = self.iterations + further * SHARE_OF_A_START, PATIENCE
         for _ in range(further):
             if self.iterations >= budget or (start := next(queue, None)) is None:
                 break
-            known, spent = len(self.optima), self.iterations
-            self.descend(start, allowed=min(FURTHER_START, budget - spent))
+            known, spent = list(self.optima), self.iterations
+            allowed = SHARE_OF_A_START if self.settled else FURTHER_START
+            self.descend(start, allowed=min(allowed, budget - spent))
             self.iterations = max(self.iterations, spent + LEAST_CHARGE)
-            fruitless = 0 if len(self.optima) > known else fruitless + 1
-            concluded = self.settled or len(self.ended("vanished", "infeasible", "unbounded")) > 1
-            if starts.count is None and concluded and fruitless >= FRUITLESS_STARTS:
+            patience = self._patience_left(patience, known)
+            concluded = self.settled or len(self.ended(*CONCLUSIVE)) > 1
+            if starts.count is None and concluded and patience <= 0:
                 break
         return self
+
+    def _patience_left(self, patience: int, known: list[Optimum]) -> int:
+        """A better optimum restores it. One of a new height wears it less than nothing new does."""
+        if self.optima and (not known or known[0].beaten_by(self.optima[0].f)):
+            return PATIENCE
+        heights = [{f"{optimum.f:.8g}" for optimum in optima} for optima in (known, self.optima)]
+        return patience - (2 if heights[1] - heights[0] else 3)
 
     def _in_order(self, starts: Starts) -> Iterator[np.ndarray]:
         """Lazily, so that nothing is surveyed for a model that its own start settles."""
@@ -125,21 +135,23 @@ class Search:
         """
         known = [optimum.point.x[0] for optimum in self.optima if optimum.checks.unique_optimum[0]]
         effort = Effort(allowed, True, known) if allowed else Effort(FIRST_START)
+        is_spare = bool(allowed) and self.settled
         first = stop = self._run_ipopt(start, scale, effort)
         dated = self.program.dated  # such a stock may rightly dwindle far below its start
         for attempt in range(RESCALINGS + 1):
             ending = self._finish(stop, stop.scale if dated else first.scale)
             conclusive = ending.kind in ("optimal", "infeasible", "unbounded", "undefined")
             hopeless = (ending.kind == "vanished" and not dated) or not np.isfinite(stop.x).all()
-            if conclusive or hopeless or attempt == RESCALINGS or stop.status == OUT_OF_ITERATIONS:
+            spent = attempt == RESCALINGS or stop.status == OUT_OF_ITERATIONS or is_spare
+            if conclusive or hopeless or spent:
                 break
             # The start may have been of the wrong size, and the scaling with it.
             stop = self._run_ipopt(stop.x, scale, effort)
-        if ending.kind != "optimal":
+        if ending.kind != "optimal" and not is_spare:
             # IPOPT may have left a start that was all but exact.
             again = self._finish(Stop(start, 0 * first.y, first.scale), first.scale, steps=10)
             ending = again if again.kind == "optimal" else ending
-        decided = ending.kind in ("optimal", "vanished") or (
+        decided = ending.kind in ("optimal", "vanished", "kink") or (
             self.program.is_linear and ending.kind in ("infeasible", "unbounded")
         )
         if not decided and allowed is None and not dated:
@@ -182,6 +194,10 @@ class Search:
         if stop.status == DIVERGING:
             feasible = self._note_feasible(stop.x[None], typical)
             return Ending("unbounded" if feasible else "diverged", stop.x)
+        if stop.status == OUT_OF_ITERATIONS and self.settled:
+            self._note_feasible(stop.x[None], typical)
+            if self.settled:  # a spare start that got nowhere is not worth polishing
+                return Ending("iterations", stop.x, stop.y)
         measures, checks = polish(self.program, self.p, stop, typical, steps)
         x = measures.points.x[0]
         if checks.passed[0]:
@@ -195,13 +211,18 @@ class Search:
         if stop.status == INFEASIBLE and self.program.m:
             return Ending("infeasible", stop.x)
         if gone.any():
-            return Ending("vanished", stop.x, gone)
+            return Ending("vanished", stop.x, stop.y, gone)
         if checks.fault[0]:
-            return Ending(checks.fault[0], x)
+            return Ending(checks.fault[0], x, measures.points.y[0])
+        if (
+            self.program.kinked
+            and self.program.on_kinks(stop.x[None], self.p[None], measures.size).min() < 1e-6
+        ):
+            return Ending("kink", stop.x, stop.y)
         if stop.status in (OUT_OF_ITERATIONS, UNDEFINED):
-            return Ending("undefined" if stop.status == UNDEFINED else "iterations", stop.x)
+            return Ending("undefined" if stop.status == UNDEFINED else "iterations", stop.x, stop.y)
         failed = [name for name in RESIDUALS if not getattr(checks, name)[0] <= TOLERANCE]
-        return Ending(failed[0] if failed else "second_order", x)
+        return Ending(failed[0] if failed else "second_order", stop.x, stop.y)
 
     def _note_feasible(self, x: np.ndarray, typical: np.ndarray) -> bool:
         """Only a point that the model itself confirms may stand against an optimum."""

@@ -12,7 +12,7 @@ from salmonopt.solver.program import Program
 from salmonopt.solver.survey import Spread
 
 Scan = Mapping[str, Any]
-USUAL_STARTS = 8
+USUAL_STARTS, MOST_STARTS = 8, 1000
 MOST_HINTS = 8
 CANDIDATES_PER_START = 6
 WAYPOINTS = np.array([0.03, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.96])

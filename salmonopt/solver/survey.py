@@ -55,7 +55,7 @@ class Spread:
         )
         whole = np.zeros((len(starts) * len(shares), len(self.kept)))
         whole[:, self.kept] = line.reshape(len(whole), -1)
-        found, sound = self.survey.settled(whole, RELUCTANT, steps=12)
+        found, sound = self.survey.settled(whole, RELUCTANT, steps=12 if positive.any() else 5)
         sound &= (found[:, self.kept][:, positive] > 0).all(axis=1)
         return np.where(sound[:, None], found[:, self.kept], np.nan).reshape(line.shape)
 
@@ -91,6 +91,8 @@ class Survey:
         A single `ease` is that of the variables that are not stocks.
         """
         is_stock = self.program.positive | (not self.stocks.each)
+        if not self.program.equality.any():
+            return x, np.ones(len(x), bool)
         weights = ease if isinstance(ease, np.ndarray) else np.where(is_stock, 1.0, ease)
         found = self.stocks.survivors(x, self.p, weights, steps)
         return found.x, np.asarray(found.alive.any(axis=1))

@@ -20,7 +20,7 @@ from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.confirm import Evaluation, Opinion, Sized, second_opinion
 from salmonopt.solver.expressions import Untranslatable, Walker, constant
-from salmonopt.solver.program import Program
+from salmonopt.solver.program import Program, pick
 from salmonopt.solver.stocks import Stocks
 
 OPEN_AT_ZERO = (pyo.PositiveReals,)
@@ -29,7 +29,6 @@ UNSUPPORTED = (
     "LogicalConstraint",
     "Complementarity",
     "Disjunction",
-    "ContinuousSet",
 )
 
 
@@ -61,9 +60,10 @@ class Translation:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.never_lost: frozenset[str] = frozenset()  # as the formulation has branches for that
+        self.kink_owners: list[Any] = []
         self.edge_owners: list[int] = []  # the lost stock of each row beyond the model's own
         self._timeline: Any = getattr(model, "timeline", None)
-        objective = self._objective = _only_objective(model)
+        objective = self.objective_component = _only_objective(model)
         self.sense = 1.0 if objective.sense == pyo.minimize else -1.0
         self.objective = self._label(objective)
 
@@ -100,8 +100,10 @@ class Translation:
             np.array([v.domain in OPEN_AT_ZERO and v.lb == 0 for v in self.free]),
             np.array([isinstance(c.expr, nodes.EqualityExpression) for c in constraints], bool),
             witness=self.opinion,
+            kinks=column(self._smooth.kinks),
         )
         self.program = without_inert_rows(program)
+        self._inert_bounds = column([program.row_lower, program.row_upper])
         self.variables = [self._label(variable) for variable in self.free]
         self.rows = [self._label(constraint) for constraint in constraints]
         self.parameters = [self._label(item) for item in given]
@@ -159,7 +161,7 @@ class Translation:
     def opinion(self, x: np.ndarray, p: np.ndarray, typical: np.ndarray) -> Opinion:
         """What the Pyomo model itself says of these points; `culprit` counts `checked`."""
         found = second_opinion(
-            self.evaluation(x, p, typical), self._objective, *self.checked, len(x)
+            self.evaluation(x, p, typical), self.objective_component, *self.checked, len(x)
         )
         value, size = found.objective
         return found._replace(objective=Sized(self.sense * value, size))
@@ -190,7 +192,7 @@ class Translation:
         """f and g, with a term added to each variable or named expression whose id is given."""
         walker = Walker(self._symbols, smooth=False, offsets=offsets)
         rows = [self._row(constraint, walker)[1] for constraint in self.constraints]
-        return self.sense * walker(self._objective.expr), column(rows)
+        return self.sense * walker(self.objective_component.expr), column(rows)
 
     @cached_property
     def discounts(self) -> Compiled:
@@ -201,11 +203,30 @@ class Translation:
     def fingerprint(self) -> tuple[Any, ...]:
         """Equal for two models only if they differ in nothing but the values of p."""
         program = self.program
-        parts = [program.terms, program.g, program.lower, program.upper, program.row_lower]
-        parts += [program.row_upper, program.discount, self.value_symbols]
-        code = ca.Function("model", [program.x, program.p], parts).serialize()
+        code = ca.Function("model", [program.x, program.p], self._symbolic_parts).serialize()
         names = [[label.name for label in labels] for labels in (self.parameters, self.values)]
         return code, self.layout, names, program.positive.tolist()
+
+    def essence(self, p: np.ndarray) -> tuple[Any, ...]:
+        """Equal for two models that differ in nothing but Params which they do not use."""
+        program, used = self.program, self.used
+        symbols = ca.SX.sym("p", int(used.sum()))  # numbered afresh, as unused ones shift the rest
+        parts = ca.substitute(self._symbolic_parts, [pick(program.p, used)], [symbols])
+        code = ca.Function("model", [program.x, symbols], parts).serialize()
+        names = [label.name for label in self.values]
+        return code, self.layout, names, program.positive.tolist(), p[used].tolist()
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """Which of p appear anywhere in the model."""
+        appearing = {symbol.name() for symbol in ca.symvar(column(self._symbolic_parts))}
+        return np.array([symbol.name() in appearing for symbol in self.program.p.nonzeros()], bool)
+
+    @property
+    def _symbolic_parts(self) -> list[ca.SX]:
+        program = self.program
+        parts = [program.terms, program.g, program.lower, program.upper, program.row_lower]
+        return [*parts, program.row_upper, program.discount, self.value_symbols, self._inert_bounds]
 
     @property
     def layout(self) -> tuple[Any, ...]:
@@ -215,9 +236,11 @@ class Translation:
 
     def _walk(self, component: Any, expression: Any, walker: Walker | None = None) -> ca.SX:
         try:
-            return (walker or self._smooth)(expression)
+            found = (walker or self._smooth)(expression)
         except Untranslatable as problem:
             raise ModelError(component, str(problem)) from None
+        self.kink_owners += [component] * (len(self._smooth.kinks) - len(self.kink_owners))
+        return found
 
     def _row(self, constraint: Any, walker: Walker | None = None) -> tuple[Any, ca.SX, Any]:
         written = constraint.expr
@@ -240,7 +263,12 @@ class Translation:
 
     def _bounds(self, variable: Any) -> tuple[Any, Any]:
         if not variable.is_continuous():
-            raise ModelError(variable, "is discrete; only continuous variables have shadow prices")
+            raise ModelError(
+                variable,
+                "is discrete, and only continuous variables have shadow prices. Fix it, as in "
+                f"m.{variable.name}.fix(1), or branch on it: have build return a dict with a model "
+                "for each of its values",
+            )
         return (
             constant(-math.inf) if variable.lower is None else self._walk(variable, variable.lower),
             constant(math.inf) if variable.upper is None else self._walk(variable, variable.upper),
@@ -305,6 +333,12 @@ def _widened(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 def _only_objective(model: Any) -> Any:
     for component in model.component_objects(active=True):
+        if component.ctype.__name__ == "ContinuousSet" and not component.get_discretization_info():
+            raise ModelError(
+                component,
+                "is not discretised. Apply the dae.collocation or dae.finite_difference "
+                "transformation first",
+            )
         if component.ctype.__name__ in UNSUPPORTED:
             raise ModelError(component, "is a kind of component that cannot be solved here")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))

@@ -29,9 +29,8 @@ def varied(whole: Translation, variant: Variant) -> Translation:
     by_stock = {k: stocks.staying_lost(stocks.each[k]) for k in sorted(variant.lost)}
     edges = column(list(by_stock.values()))
     extra, gone = edges.numel(), pick(program.x, ~kept)
-    terms, g = ca.substitute(
-        [program.terms, column([pick(program.g, rows), edges])], [gone], [ca.SX.zeros(gone.numel())]
-    )
+    parts = [program.terms, column([pick(program.g, rows), edges]), program.kinks]
+    terms, g, kinks = ca.substitute(parts, [gone], [ca.SX.zeros(gone.numel())])
     narrowed = program.restricted(terms, rows, kept)
     part = copy(whole)
     part.kept, part.kept_rows = kept, rows
@@ -44,6 +43,7 @@ def varied(whole: Translation, variant: Variant) -> Translation:
             narrowed,
             p=program.p,
             g=g,
+            kinks=kinks,
             row_lower=column([narrowed.row_lower, ca.SX.zeros(extra)]),
             row_upper=column([narrowed.row_upper, ca.SX.inf(extra)]),
             equality=np.r_[narrowed.equality, np.zeros(extra, bool)],

@@ -9,6 +9,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.case_writer import case_text
 from salmonopt.inputs.cases import CaseName, Settings, bundled_cases, case_with, load_case
 from salmonopt.inputs.locations import EXAMPLES
+from salmonopt.interrupts import interruptible
 from salmonopt.modelling.exhibits import Table
 from salmonopt.output.result import Result
 from salmonopt.storage import written_whole
@@ -28,6 +29,7 @@ def list_cases() -> Result:
     return Result(simple_content("Bundled cases", "Solve one with `salmonopt run NAME`.", table))
 
 
+@interruptible()
 def show(
     case: CaseName, settings: Settings = None, /, *, latex: bool = False, **parameters: Any
 ) -> Result:
@@ -51,6 +53,8 @@ def new(
             f"'{name}' cannot name the files. Use letters, digits, - and _, with no folder."
         )
     source = case_with(case, settings, parameters)
+    if not source.formulation.source:
+        raise InputError("new copies a file, and this case was given as a model or a function.")
     code, values = Path(folder, f"{name}.py"), Path(folder, f"{name}.toml")
     comments = {
         row[0]: "; ".join(filter(None, [row[5], row[3], row[4]]))

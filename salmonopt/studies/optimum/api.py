@@ -4,19 +4,23 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from salmonopt.errors import InputError
+from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case, CaseName, Settings, case_with, load_case
 from salmonopt.inputs.settings import flattened, members_last
+from salmonopt.interrupts import interruptible
 from salmonopt.modelling.parameters import is_number
 from salmonopt.output.plain import plain
 from salmonopt.output.result import Answer, Answers
 from salmonopt.solver.bounding import require_scip
+from salmonopt.solver.starts import MOST_STARTS
 from salmonopt.studies.optimum.compare import compare_case
 from salmonopt.studies.optimum.compare_report import comparison_content
+from salmonopt.studies.optimum.idle import idle_settings, warning_of
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.optimum.run_report import run_content
 
 
+@interruptible()
 def run(
     case: CaseName,
     settings: Settings = None,
@@ -24,12 +28,13 @@ def run(
     *,
     certify: bool = False,
     time_limit: float = 60,
+    starts: int | None = None,
     **parameters: Any,
 ) -> Answer:
     """Solve a case: its optimum, harvest case, shadow prices, sensitivities and checks.
 
     Parameters are keywords, or dotted names in `settings`. With `certify`, SCIP bounds the
-    global optimum within `time_limit` seconds.
+    global optimum within `time_limit` seconds. `starts` sets the number of starting points.
     """
     if not is_number(time_limit) or not 0 < time_limit < math.inf:
         raise InputError(
@@ -37,31 +42,39 @@ def run(
         )
     if certify:
         require_scip()
-    return Answer(
-        run_content(
-            solve_case(case_with(case, settings, parameters), time_limit if certify else None)
-        )
-    )
+    _check_starts(starts)
+    loaded = case_with(case, settings, parameters)
+    found = solve_case(loaded, time_limit if certify else None, starts=starts)
+    found.warnings += warning_of(idle_settings(loaded, found.models))
+    return Answer(run_content(found))
 
 
+def _check_starts(starts: int | None) -> None:
+    if starts is not None:
+        require_whole("starts", starts, 1, MOST_STARTS)
+
+
+@interruptible()
 def compare(
     case: CaseName,
     settings: Settings = None,
     /,
     *,
     baseline: CaseName | Mapping[str, Any] | None = None,
+    starts: int | None = None,
     **parameters: Any,
 ) -> Answers:
     """Solve a case under each regime, and say what selectivity is worth.
 
     `baseline` is another case, or the settings that turn this case into its baseline.
     """
+    _check_starts(starts)
     loaded = case_with(case, settings, parameters)
     if isinstance(baseline, Mapping):
         before: Case | None = loaded.changed(members_last(flattened(baseline)))
     else:
         before = None if baseline is None else load_case(baseline)
-    compared = compare_case(loaded, before)
+    compared = compare_case(loaded, before, starts)
     runs = {name: Answer(run_content(found)) for name, found in compared.runs.items()}
     return Answers(
         comparison_content(compared), runs, plain(compared.gain and compared.gain.change)

@@ -8,6 +8,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Comparison
 from salmonopt.studies.optimum import regimes
+from salmonopt.studies.optimum.idle import idle_settings
 from salmonopt.studies.optimum.run import Run, solve_case
 
 
@@ -37,6 +38,28 @@ class Compared:
     @cached_property
     def doubts(self) -> list[regimes.Doubt]:
         return regimes.doubts(self.plan, self.runs)
+
+    @property
+    def idle(self) -> list[str]:
+        """The settings that take effect in none of the runs of the case, or of the baseline."""
+        found: set[str] = set()
+        for runs in filter(None, (self.runs, self.baseline)):
+            found |= set.intersection(
+                *(set(idle_settings(r.case, r.models)) for r in runs.values())
+            )
+        return sorted(found - {name for settings in self.plan.runs.values() for name in settings})
+
+    @property
+    def overruled(self) -> list[str]:
+        """The settings that leave the baseline, but that every run sets for itself."""
+        declared = type(self.case.parameters).model_fields
+        return [
+            name
+            for name in dict(self.case.settings)
+            if all(name in settings for settings in self.plan.runs.values())
+            and name in declared
+            and getattr(self.case.parameters, name) != declared[name].default
+        ]
 
     @cached_property
     def price_of_uniformity(self) -> list[regimes.Freeing]:
@@ -94,7 +117,7 @@ def _total(run: Run, stem: str) -> float:
     return math.fsum(parts) if parts else math.nan
 
 
-def compare_case(case: Case, baseline: Case | None) -> Compared:
+def compare_case(case: Case, baseline: Case | None, starts: int | None = None) -> Compared:
     plan = case.formulation.call("comparison", case.parameters)
     if plan is None and "regime" in type(case.parameters).model_fields:
         plan = Comparison({name: {"regime": name} for name in ("selective", "uniform")})
@@ -115,9 +138,9 @@ def compare_case(case: Case, baseline: Case | None) -> Compared:
     own_runs = own_plan.runs if own_plan else {}
     compared = Compared(case, plan, {})
     for name, settings in plan.runs.items():
-        compared.runs[name] = solve_case(case.changed(settings.items()))
+        compared.runs[name] = solve_case(case.changed(settings.items()), starts=starts)
         if baseline:
             compared.baseline[name] = solve_case(
-                baseline.changed(own_runs.get(name, settings).items())
+                baseline.changed(own_runs.get(name, settings).items()), starts=starts
             )
     return compared

@@ -11,6 +11,7 @@ from salmonopt.modelling.exhibits import Bars, Chart, Level, Line, Mark, Points,
 from salmonopt.output.content import Content
 from salmonopt.studies.optimum import run_report
 from salmonopt.studies.optimum.compare import Change, Compared
+from salmonopt.studies.optimum.idle import warning_of
 
 
 def comparison_content(compared: Compared) -> Content:
@@ -74,6 +75,10 @@ def comparison_content(compared: Compared) -> Content:
         f"{name}: {text}" for name, run in named for text in run.warnings if text not in warnings
     ]
     warnings += [doubt.text for doubt in compared.doubts]
+    warnings += warning_of(compared.idle)
+    warnings += [
+        f"{name} has no effect here: compare sets it for each run." for name in compared.overruled
+    ]
     if compared.redefined:
         names = " and ".join(compared.redefined)
         warnings.append(f"The baseline has another {names}, so the objectives are not compared.")

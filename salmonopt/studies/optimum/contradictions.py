@@ -25,7 +25,7 @@ def contradiction(model: BranchModel, p: np.ndarray) -> str:
     evaluate = translation.evaluation(np.ones((1, program.n)), p[None], np.ones((1, program.n)))
     for variable in fixed:
         value = evaluate(variable).value
-        if evaluate.outside(variable) > 1 or (variable.is_integer() and value % 1):
+        if evaluate.outside(variable) > 1:
             ends = (("at least", variable.lower), ("at most", variable.upper))
             allowed = [f"{word} {evaluate(end).value:g}" for word, end in ends if end is not None]
             allowed += ["a whole number"] * variable.is_integer()

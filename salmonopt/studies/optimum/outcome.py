@@ -51,10 +51,10 @@ class Outcome:
 
 
 def _only_infeasible(attempt: Attempt) -> bool:
-    """Whether IPOPT gave up on feasibility from most starts, and no start met any other end."""
+    """Whether IPOPT gave up on feasibility from several starts, or from the only one."""
     search = attempt.search
     gave_up = len(search.ended("infeasible"))
-    return gave_up > 0 and 2 * gave_up >= len(search.endings) - len(search.ended("vanished"))
+    return gave_up > 1 or gave_up == len(search.endings) - len(search.ended("vanished")) == 1
 
 
 def find_optimum(case: Case, starts: int | None = None) -> Outcome:

@@ -56,9 +56,7 @@ def doubts(plan: Comparison, runs: dict[str, Run]) -> list[Doubt]:
 
 
 def _problem(run: Run) -> list[object]:
-    attempts = run.outcome.attempts if run.outcome else []
-    wholes = {attempt.model.whole: attempt.search.p.tolist() for attempt in attempts}
-    return [(model.translation.fingerprint, p) for model, p in wholes.items()]
+    return [m.translation.essence(m.parameter_values(run.case.direct)) for m in run.models]
 
 
 def _rates(plan: Comparison, run: Run) -> list[str]:

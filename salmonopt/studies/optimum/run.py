@@ -9,11 +9,14 @@ import numpy as np
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Explanation, Solution
+from salmonopt.modelling.names import dotted_name
 from salmonopt.solver.search import SAME_VALUE
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.attempts import Attempt
+from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.certify import certify
+from salmonopt.studies.optimum.failures import why_failed
 from salmonopt.studies.optimum.outcome import Outcome, find_optimum
 from salmonopt.studies.optimum.probe import ModelProbe
 from salmonopt.studies.optimum.sensitivities import sensitivities
@@ -25,11 +28,19 @@ PRICES_NOT_UNIQUE = (
 )
 
 
+def no_finite_price(names: list[str]) -> str:
+    return (
+        f"There is no finite price for {', '.join(names[:8])}: a small change there moves the "
+        "objective out of all proportion."
+    )
+
+
 @dataclass
 class Run:
     """A run that is infeasible or failed holds no numbers."""
 
     case: Case
+    outcome: Outcome
     status: str
     message: str = ""
     objective: float = math.nan
@@ -49,8 +60,12 @@ class Run:
     objective_label: Label = Label("objective")
     labels: dict[str, list[Label]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    outcome: Outcome | None = None
     probe: ModelProbe | None = None  # of an optimum
+
+    @property
+    def models(self) -> list[BranchModel]:
+        """As the formulation built them."""
+        return list(dict.fromkeys(attempt.model.whole for attempt in self.outcome.attempts))
 
 
 def solve_case(
@@ -72,7 +87,7 @@ def solve_case(
 
 def summarise(case: Case, outcome: Outcome, detailed: bool, parameters: Any = None) -> Run:
     """A sweep gives the `parameters` of its row in place of the case's."""
-    run = Run(case, outcome.status, warnings=case.warnings, outcome=outcome)
+    run = Run(case, outcome, outcome.status, warnings=case.warnings)
     run.warnings += dict.fromkeys(doubt for attempt in outcome.attempts for doubt in attempt.doubts)
     leader = (outcome.ranked or outcome.attempts)[0]
     translation = leader.model.translation
@@ -93,7 +108,7 @@ def summarise(case: Case, outcome: Outcome, detailed: bool, parameters: Any = No
             verdicts.why_infeasible(outcome),
         )
     else:
-        run.message = verdicts.why_failed(outcome)
+        run.message = why_failed(outcome)
     return run
 
 
@@ -141,13 +156,20 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.checks["unique_optimum"] = False
     if not run.checks["unique_optimum"]:
         run.warnings.append(NOT_UNIQUE)
-    if not run.checks["unique_multipliers"]:
+    if infinite := [name for name, price in run.shadow_prices.items() if math.isinf(price)]:
+        run.warnings.append(no_finite_price(infinite))
+    elif not run.checks["unique_multipliers"]:
         run.warnings.append(PRICES_NOT_UNIQUE)
     run.warnings += [
         f"Branch {attempt.model.name} could not be solved, and a better optimum may lie on it."
         for attempt in outcome.attempts
         if attempt.status == "failed"
     ]
+    if doubtful := [] if case.formulation.keeps_sides else _may_be_swapped(model, run):
+        run.warnings.append(
+            f"Python may have swapped the sides of {', '.join(doubtful[:5])}, and with them the "
+            "price's sign; show() gives them as they are priced. A file keeps them as written."
+        )
     if undated := sorted({k.name.partition(".")[0] for k in model.prices.labels if k.undated}):
         run.warnings.append(
             f"The shadow prices of {', '.join(undated)} are in present value, because their "
@@ -170,6 +192,20 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         raise InputError(
             f"{case.formulation.locate('explain')}: explain() must return an Explanation."
         )
+
+
+def _may_be_swapped(model: BranchModel, run: Run) -> list[str]:
+    """Python hands `a == b` to b first if its class derives from a's."""
+    sides = {
+        dotted_name(row): row.expr.args for row in model.translation.constraints if row.equality
+    }
+    return [
+        name
+        for name, (left, right, *_) in sides.items()
+        if type(left) is not type(right)
+        and isinstance(left, type(right))
+        and run.shadow_prices.get(name)
+    ]
 
 
 def _branches(outcome: Outcome) -> list[dict[str, Any]]:

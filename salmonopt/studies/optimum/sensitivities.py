@@ -14,6 +14,7 @@ from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import field_of, numbers, replaced
 from salmonopt.modelling.parameters import about
+from salmonopt.solver.prices import without_finite_prices
 from salmonopt.solver.search import Optimum
 from salmonopt.studies.optimum.branches import BranchModel
 
@@ -22,8 +23,12 @@ STEP = 1e-5
 
 def sensitivities(case: Case, model: BranchModel, optimum: Optimum) -> dict[str, float]:
     translation = model.translation
-    exact = translation.sense * optimum.measures.by_parameter()[0]
     params = translation.parameters[: len(translation.params)]  # fixed variables come after
+    if not params and not numbers(case.parameters):
+        return {}
+    if without_finite_prices(optimum.measures)[0].any():
+        return dict.fromkeys([*numbers(case.parameters), *(k.name for k in params)], math.nan)
+    exact = translation.sense * optimum.measures.by_parameter()[0]
     found = {label.name: float(exact[k]) + 0.0 for k, label in enumerate(params)}
     nudger = _Nudger(case, model, optimum)
     differenced = {name: nudger.difference(name) for name in nudger.entangled(list(nudger.values))}
@@ -52,13 +57,14 @@ class _Nudger:
         step = -STEP * (self.values[name] or -1)
         return step if self._allows(name, 2 * step) else -step
 
-    def _rebuilt(self, shifts: Mapping[str, float]) -> BranchModel | None:
-        moved = {
-            name: self.values[name] + by for name, by in shifts.items() if name in self.declared
-        }
-        overrides = Overrides(
-            self.case.direct, {k: by for k, by in shifts.items() if k not in moved}
-        )
+    def _rebuilt(self, shifts: Mapping[str, float], pinned: bool = False) -> BranchModel | None:
+        """A Param that is `pinned` takes its new value outright, however `build` assigns to it."""
+        moved = {name: self.values[name] + by for name, by in shifts.items()}
+        own = {name: by for name, by in shifts.items() if name not in self.declared}
+        overrides = Overrides(self.case.direct, own)
+        if pinned:
+            overrides = Overrides(self.case.direct | {name: moved[name] for name in own})
+        moved = {name: value for name, value in moved.items() if name not in own}
         formulation = self.case.formulation
         try:
             branches = formulation.branches(replaced(self.case.parameters, moved), overrides)
@@ -77,9 +83,7 @@ class _Nudger:
             nudged is not None
             and nudged.translation.fingerprint == self.model.whole.translation.fingerprint
             and all(
-                # A Param that build assigns to after making it keeps its value, and that is fine.
                 after == before + shifts.get(name, 0)
-                or (after == before and name not in self.declared)
                 for (name, before), after in zip(self.given.items(), nudged.given, strict=True)
             )
         ):
@@ -101,7 +105,7 @@ class _Nudger:
         return math.nan
 
     def _lagrangian(self, shifts: Mapping[str, float]) -> float:
-        nudged = self._rebuilt(shifts)
+        nudged = self._rebuilt(shifts, pinned=True)
         if nudged is None or nudged.translation.layout != self.model.whole.translation.layout:
             return math.nan
         nudged.translation.never_lost = self.model.translation.never_lost

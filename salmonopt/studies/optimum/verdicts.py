@@ -1,26 +1,18 @@
 """Saying why a case has no optimum, and what an extinct stock amounts to."""
 
-import math
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from salmonopt.modelling.names import dotted_name
 from salmonopt.solver.reach import Shortfall
 from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.optimum.failures import Inquest
 from salmonopt.studies.optimum.outcome import Outcome
 
 EXTINCT = (
     "The stock cannot persist: even with the least fishing allowed, it does not replace itself."
 )
-ENDINGS = {
-    "unbounded": "the objective improves without limit; a bound or a constraint may be missing",
-    "vanished": "the objective keeps improving as a variable that must be positive falls to zero",
-    "infeasible": "no feasible point was reached",
-    "second_order": "the point reached is not a local optimum",
-}
 
 
 def empty_river(
@@ -96,26 +88,6 @@ def why_infeasible(outcome: Outcome) -> str:
         if attempt.contradiction:
             return attempt.contradiction
     attempt = next(attempt for attempt in outcome.attempts if attempt.search.ended("infeasible"))
-    translation, search = attempt.model.translation, attempt.search
-    x = np.array([ending.x for ending in search.ended("infeasible")])
-    opinion = translation.opinion(x, np.tile(search.p, (len(x), 1)), np.ones(x.shape))
-    culprit = [*chain(*translation.checked)][opinion.culprit[opinion.excess.argmin()]]
-    return (
-        f"No start led to a point that meets every constraint; {dotted_name(culprit)} stays "
-        "furthest from being met."
-    )
-
-
-def why_failed(outcome: Outcome) -> str:
-    attempt: Attempt = min(outcome.attempts, key=lambda item: (item.search.best_seen, item.extinct))
-    endings = [ending.kind for ending in attempt.search.endings if ending.kind != "optimal"]
-    if "unbounded" in endings:
-        reason = ENDINGS["unbounded"]
-    elif endings:
-        usual = max(endings, key=endings.count)
-        reason = ENDINGS.get(usual, f"the point reached fails the {usual.replace('_', ' ')} check")
-    else:
-        reason = "a feasible point is better than every optimum that was found"
-    where = f" on branch {attempt.model.name}" if len(outcome.attempts) > 1 else ""
-    advice = "" if attempt.search.best_seen < math.inf else " Starting values may help."
-    return f"No optimum was found{where}: {reason}.{advice}"
+    culprit = Inquest(attempt, attempt.search.ended("infeasible")[0]).most_violated()
+    detail = f"; {culprit} stays furthest from being met" if culprit else ""
+    return f"No start led to a point that meets every constraint{detail}."

@@ -4,6 +4,7 @@ from typing import Any
 
 from salmonopt.errors import require_whole
 from salmonopt.inputs.cases import CaseName, Settings, case_with
+from salmonopt.interrupts import interruptible
 from salmonopt.output.result import Result
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
@@ -11,6 +12,7 @@ from salmonopt.studies.policy.report import policy_content
 from salmonopt.studies.policy.simulation import compare_strategies
 
 
+@interruptible()
 def policy(
     case: CaseName,
     settings: Settings = None,

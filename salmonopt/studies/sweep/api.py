@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from salmonopt.errors import InputError, as_path
-from salmonopt.inputs.cases import Case, CaseName, Settings, case_with
+from salmonopt.inputs.cases import CaseName, Settings, ordered_settings
+from salmonopt.inputs.settings import Setting
+from salmonopt.interrupts import interruptible
 from salmonopt.output.files import check_destination, check_rows, refuse_to_replace
 from salmonopt.output.progress import progress_bar
 from salmonopt.output.result import Result
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 from salmonopt.studies.sweep.job import run_sweep
-from salmonopt.studies.sweep.planning import make_design
+from salmonopt.studies.sweep.planning import make_design, planned
 from salmonopt.studies.sweep.report import sweep_content
 from salmonopt.studies.sweep.switches import find_switches
 
@@ -45,9 +47,9 @@ def sweep(
         )
     outs = [] if out is None else [Path(out)]
     table = None if scenarios is None else as_path("scenarios", scenarios)
-    loaded = case_with(case, settings, parameters)
     result, checkpoint = swept(
-        loaded,
+        case,
+        ordered_settings(settings, parameters),
         list((vary or {}).items()),
         table,
         sample,
@@ -64,8 +66,10 @@ def sweep(
     return result
 
 
+@interruptible()
 def swept(
-    case: Case,
+    name: CaseName,
+    settings: list[Setting],
     vary: list[tuple[str, Any]],
     scenarios: Path | None,
     sample: int | None,
@@ -80,16 +84,18 @@ def swept(
     sources = [scenarios] if scenarios else []
     for path in outs:
         check_destination(path)
+    case, design = planned(
+        name, settings, lambda case: make_design(case, vary, scenarios, sample, seed, reading)
+    )
     refuse_to_replace([*case.files, *sources], outs)
-    design = make_design(case, vary, scenarios, sample, seed, reading)
     check_rows(outs, design.count)
     with progress_bar("Solving", design.count) as progress:
         rows = run_sweep(case, design, outs[0] if outs else None, resume, jobs, scheduler, progress)
     switches = None
     if design.is_grid and len(design.names) == 1:
-        ((name, values),) = design.factors[0].items()
+        ((varied, values),) = design.factors[0].items()
         if values.dtype == float:
-            switches = find_switches(case, name, values, rows.gather(["case"])[0])
+            switches = find_switches(case, varied, values, rows.gather(["case"])[0])
     asked = {
         "vary": {
             name: values if isinstance(values, str) else list(design.factors[k - len(vary)][name])

@@ -30,6 +30,10 @@ def run_sweep(
     require_whole("jobs", jobs, 1, MOST_JOBS)
     if scheduler and jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
+    if not case.formulation.source and (
+        scheduler or (jobs > 1 and workers.start_method() != "fork")
+    ):
+        raise InputError("Other processes need the model in a file; give its path as the case.")
     if resume and out is None:
         raise InputError("--resume needs the --out file of the sweep that is to be finished.")
     inputs = case.inputs | {"case": None, "scenarios": design.digest()}

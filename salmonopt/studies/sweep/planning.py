@@ -2,20 +2,44 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from salmonopt.errors import InputError, nearest, require_whole
-from salmonopt.inputs.cases import Case
-from salmonopt.inputs.settings import allowed_values, field_of, leaves
+from salmonopt.inputs.cases import Case, CaseName, load_case, unchecked_case
+from salmonopt.inputs.settings import Setting, allowed_values, field_of, leaves
 from salmonopt.studies.sweep.design import LABEL, Design, Table, described, settings_of
 from salmonopt.studies.sweep.distributions import checked, named_distributions
 
 MOST_SCENARIOS = 10_000_000
+
+
+def planned(
+    name: CaseName, settings: list[Setting], plan: Callable[[Case], Design]
+) -> tuple[Case, Design]:
+    """A case may be valid only with what is varied, as the fixed regime is with its rate."""
+    try:
+        case = load_case(name, settings)
+    except InputError as error:
+        fault = error
+    else:
+        return case, plan(case)
+    wanting = unchecked_case(name).extended(settings)
+    # The design needs only the parameters' shapes, so any valid case nearby will do for it.
+    for dropped in reversed(wanting.settings):
+        with suppress(InputError):
+            others = tuple(item for item in wanting.settings if item is not dropped)
+            design = plan(replace(wanting, settings=others).changed([]))
+            for pick in design.first_middle_last():
+                with suppress(InputError):
+                    wanting.changed(first := settings_of(pick, 0))
+                    return replace(wanting, provisional=tuple(first)), design
+    raise fault
 
 
 def make_design(

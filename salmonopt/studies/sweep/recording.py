@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from salmonopt.errors import InputError
-from salmonopt.inputs.formulations import missing_from_model
+from salmonopt.inputs.mistakes import missing_from_model
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling import Solution
 from salmonopt.modelling.parameters import members
@@ -15,7 +15,7 @@ from salmonopt.solver.program import Points
 from salmonopt.solver.search import SAME_VALUE
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.branches import BranchModel
-from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE
+from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE, no_finite_price
 from salmonopt.studies.sweep.block import PRICE, Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.template import Template, take
@@ -90,6 +90,13 @@ def _record(
     block.put_objective(where, model.translation.objective, objective)
     block.put(where, model.readings.labels, values)
     block.put(where, model.prices.labels, prices, PRICE)
+    for row in np.flatnonzero(np.isinf(prices).any(axis=1)).tolist():
+        names = [
+            label.name
+            for label, price in zip(model.prices.labels, prices[row], strict=True)
+            if np.isinf(price)
+        ]
+        block.say(where[row], message=no_finite_price(names))
     formulation = template.case.formulation
     if (classify := formulation.hook("classify")) is None:
         return

@@ -1,20 +1,26 @@
 """Presenting a sweep."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
+from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.exhibits import Table
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
+from salmonopt.studies.optimum.idle import idle_settings, warning_of
 from salmonopt.studies.optimum.run_report import per
 from salmonopt.studies.sweep.block import PRICE
 from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts
-from salmonopt.studies.sweep.design import described
+from salmonopt.studies.sweep.design import LABEL, described, settings_of
 from salmonopt.studies.sweep.results import Rows
 from salmonopt.studies.sweep.switches import MOST_SWITCHES, Switch
 
+MOST_CHOICES = 6
+MANY_SCENARIOS = 20  # a table of so many may be a sample, and gets intervals
 GATHERED_AT_ONCE = 4_000_000
 
 
@@ -66,7 +72,7 @@ def sweep_content(
         finding.append(f"The case {times}{first}.")
     elif top := cases.rows[0]:
         finding.append(f"The commonest case is {top[0]}, in {top[2]:.1%} of them.")
-    if design.draws:
+    if design.draws or (not design.is_grid and count >= MANY_SCENARIOS):
         tables.append(intervals := _intervals(rows, units))
         _, known, _, low, median, high, unit = intervals.rows[0]
         if known:
@@ -75,7 +81,7 @@ def sweep_content(
                 f"The objective's median is {shown(median)} {unit}{among}, with 95% from "
                 f"{shown(low)} to {shown(high)}."
             )
-    elif count <= FEW_ROWS:
+    if not design.draws and count <= FEW_ROWS:
         brief = [*design.names, "status", "harvest_case", "objective", *main_prices(rows)[:2]]
         places = [rows.columns.index(name) for name in brief]
         tables.append(
@@ -112,6 +118,7 @@ def sweep_content(
         f"{name} does not change the objective here; it may belong to another regime or curve."
         for name in _idle(rows)
     ]
+    warnings += warning_of(_idle_settings(case, rows))
     if switches and len(switches) >= MOST_SWITCHES:
         warnings.append(f"Only the first {MOST_SWITCHES} switches were located.")
     summaries = {table.name: table for table in tables if table.in_files and table is not whole}
@@ -142,6 +149,27 @@ def sweep_content(
         sources=[*case.files, *sources],
         write_csv=rows.write_csv,
     )
+
+
+def _idle_settings(case: Case, rows: Rows) -> list[str]:
+    """Those with no effect in a few rows, and in a row for each choice that is varied."""
+    design = rows.design
+    picks = design.first_middle_last()
+    for factor in design.factors:
+        for name, values in factor.items():
+            choices = dict.fromkeys(values) if values.dtype == object and name != LABEL else {}
+            if len(choices) > MOST_CHOICES:
+                return []
+            picks += [picks[0] | {name: np.array([choice], object)} for choice in choices]
+    idle = {field_of(name) for name, _ in case.settings} - set(map(field_of, design.names))
+    for pick in picks:
+        with suppress(InputError):
+            idle &= (
+                set(idle_settings(case.changed(settings_of(pick, 0)), among=idle))
+                if idle
+                else set()
+            )
+    return sorted(idle) if set(rows.tallies["status"]) != {"invalid"} else []
 
 
 def _idle(rows: Rows) -> list[str]:

@@ -8,16 +8,20 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
+from contextlib import contextmanager
 from itertools import islice
+from types import ModuleType
 from typing import Any
 
 from salmonopt.errors import InputError, SolverError
 from salmonopt.studies.sweep.chunks import solve_chunk
+from salmonopt.version import __version__
 
 Task = tuple[int, tuple[Any, ...]]
 Finished = Iterator[tuple[int, bytes]]
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
+MOST_ON_WINDOWS = 61  # the most that ProcessPoolExecutor takes there
 
 
 def here(tasks: Iterable[Task]) -> Finished:
@@ -43,27 +47,44 @@ def _as_finished(
             yield running.pop(future), future.result()
 
 
-def _serve(parent: int) -> None:
+def _serve() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent: Any = multiprocessing.parent_process()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        parent.join()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
+def start_method() -> str:
+    """Forking spares each worker the imports, but is safe only on Linux."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return chosen or ("fork" if sys.platform == "linux" else "spawn")
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A spawned worker would run the user's script again, sweep and all. It needs none of it."""
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 def in_processes(tasks: Iterable[Task], jobs: int) -> Finished:
-    # Forking spares each worker the imports, and a user's script a __main__ guard.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(start_method())
+    jobs = min(jobs, MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     others = set(multiprocessing.active_children())
-    pool = futures.ProcessPoolExecutor(jobs, context, _serve, (os.getpid(),))
+    pool = futures.ProcessPoolExecutor(jobs, context, _serve)
     try:
         yield from _as_finished(
             tasks,
-            pool.submit,
+            _script_hidden()(pool.submit),
             lambda running: futures.wait(running, return_when="FIRST_COMPLETED").done,
             lambda: 2 * jobs,
         )
@@ -107,5 +128,11 @@ def on_cluster(tasks: Iterable[Task], address: str) -> Finished:
     with client, client.as_current():
         try:
             yield from _as_finished(tasks, submit, wait, lambda: 2 * max(len(client.nthreads()), 1))
-        except (distributed.KilledWorker, futures.CancelledError, OSError, ImportError) as error:
+        except (ImportError, RuntimeError) as error:
+            reason = str(error.__cause__ or error).strip().splitlines()[0]
+            raise SolverError(
+                f"The cluster could not take a chunk ({reason}). The scheduler and every worker "
+                f"need salmonopt {__version__} installed."
+            ) from None
+        except (distributed.KilledWorker, futures.CancelledError, OSError) as error:
             raise SolverError(f"The cluster could not finish a chunk: {error}") from None

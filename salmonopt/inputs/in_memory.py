@@ -1,0 +1,66 @@
+"""A Pyomo model, or a function that builds one, used as a formulation, as in a notebook."""
+
+import hashlib
+import inspect
+import io
+import secrets
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+from weakref import WeakValueDictionary
+
+import pyomo.environ as pyo
+from pydantic import BaseModel
+
+from salmonopt.inputs.formulations import Formulation
+from salmonopt.inputs.overrides import Overrides
+from salmonopt.modelling import Branch
+
+# A forked worker inherits these. No other process can be given them.
+_ALIVE: "WeakValueDictionary[str, InMemory]" = WeakValueDictionary()
+
+
+class InMemory(Formulation):
+    """A model is never changed: settings are applied to a copy of it."""
+
+    keeps_sides = False
+
+    def __init__(self, given: Any) -> None:
+        self._model = given if isinstance(given, pyo.Model) else None
+        build: Callable[..., Any] = given if self._model is None else lambda: given
+        name = getattr(given, "__name__", "") if self._model is None else given.name
+        self.name = name if name.isidentifier() and name != "unknown" else "model"
+        code = getattr(inspect.unwrap(given), "__code__", None) if self._model is None else None
+        self.path, self.source = Path(code.co_filename if code else self.name), ""
+        self.texts = {code.co_filename if code else self.name: ""}
+        self.module = ModuleType(self.name, inspect.getdoc(given) if code else None)
+        vars(self.module)["build"] = build
+        self._read_signature()
+        self._key = secrets.token_hex(8)
+        _ALIVE[self._key] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _inherited, (self._key,)
+
+    def branches(self, parameters: BaseModel, overrides: Overrides) -> dict[str, Branch]:
+        found = super().branches(parameters, overrides)
+        if self._model is None or not self._model.is_constructed():
+            return found
+        return {name: Branch(lambda: overrides.on_a_copy(self._model)) for name in found}
+
+    @cached_property
+    def digest(self) -> str:  # type: ignore[override]
+        """Of the models at the baseline, since a function's text leaves out what it refers to."""
+        text = io.StringIO()
+        try:
+            for branch in self.branches(self.parameter_class(), Overrides()).values():
+                branch.build().pprint(text)
+        except ValueError:  # it has no baseline of its own, so it is like no other
+            text.write(self._key)
+        return hashlib.sha256(text.getvalue().encode()).hexdigest()
+
+
+def _inherited(key: str) -> InMemory:
+    return _ALIVE[key]
