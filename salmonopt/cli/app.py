@@ -4,10 +4,12 @@ import gc
 import io
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from salmonopt.cli import commands, fitting, rivers
 from salmonopt.cli.output import Debug
@@ -41,6 +43,16 @@ def _options(
     """The economics of salmon fisheries. Start with: salmonopt compare sea_lice"""
 
 
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The parser would keep only the last value of an option that takes one."""
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option, times in Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                ctx.fail(f"{option.opts[0]} was given {times} times, and takes only one value.")
+        return super().parse_args(ctx, args)
+
+
 _COMMANDS: list[Callable[..., None]] = [
     commands.run,
     commands.compare,
@@ -56,7 +68,7 @@ _COMMANDS: list[Callable[..., None]] = [
     commands.doctor,
 ]
 for _command in _COMMANDS:
-    app.command(_command.__name__.removesuffix("_cases"))(_command)
+    app.command(_command.__name__.removesuffix("_cases"), cls=_Command)(_command)
 
 
 def main() -> None:

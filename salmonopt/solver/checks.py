@@ -50,7 +50,8 @@ def vanished(measures: Measures) -> np.ndarray:
     share = largest_by(columns, program.n, shares)
     negligible = (share > 0) & (share < VANISHED)
     negligible &= measures.weight < VANISHED * measures.reference
-    return program.positive & ((points.x < VANISHED * points.typical) | negligible)
+    stocks = program.positive if program.repelled is None else program.positive & ~program.repelled
+    return stocks & ((points.x < VANISHED * points.typical) | negligible)
 
 
 def _faults(measures: Measures) -> np.ndarray:

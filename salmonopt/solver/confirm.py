@@ -20,6 +20,11 @@ class Sized(NamedTuple):
     value: Any
     size: Any
 
+    @property
+    def counted(self) -> Any:
+        """The value's magnitude, unless its size has been capped below that."""
+        return np.minimum(abs(self.value), self.size)
+
 
 class Evaluation:
     """`leaves` holds each variable and mutable Param by id, as a number or a column of them."""
@@ -118,7 +123,7 @@ def _applied(node: Any, parts: Sequence[Sized]) -> Sized:
         return Sized(-parts[0].value, parts[0].size)
     if isinstance(node, nodes.ProductExpression):
         left, right = parts
-        size = np.fmax(left.size * abs(right.value), abs(left.value) * right.size)
+        size = np.fmax(left.size * right.counted, left.counted * right.size)
         value = left.value * right.value
         if np.isnan(value).any():  # a term with no weight is dropped, even if it is infinite
             dropped = (left.value == 0) | (right.value == 0)
@@ -129,8 +134,8 @@ def _applied(node: Any, parts: Sequence[Sized]) -> Sized:
     if isinstance(node, nodes.PowExpression):
         base, power = parts
         value = base.value**power.value
-        grown = np.where(power.value >= 1, base.size * abs(base.value) ** (power.value - 1), 0)
-        return Sized(value, np.fmax(abs(value), grown))
+        grown = base.size * base.counted ** (power.value - 1)
+        return Sized(value, np.where(power.value >= 1, grown, abs(value)))
     if isinstance(node, nodes.Expr_ifExpression):
         test, then, otherwise = parts
         return Sized(*(np.where(test.value, a, b) for a, b in zip(then, otherwise, strict=True)))

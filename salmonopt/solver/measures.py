@@ -52,11 +52,14 @@ class Measures:
         self.defined_at = points.x + inward * np.maximum(4e-16 * np.abs(points.x), 1e-100)
         # Their curvature there is enormous, and must not set the scale for the others.
         size = np.where((inward != 0) & ~np.isfinite(weight), 0, self.size)
-        limits = self.program.conditions(
-            self.defined_at, points.y, points.p, np.ones((len(points), 1)), size
-        )
-        steep = np.abs(limits[2]) * self.size > 1e12 * worst(limits[3])[:, None]
-        self.infinite_slope = (inward != 0) & (np.isinf(slope) | (np.isnan(slope) & steep))
+        ones = np.ones((len(points), 1))
+        limits = self.program.conditions(self.defined_at, points.y, points.p, ones, size)
+        # A slope that has a limit is all but the same a little further in.
+        further = points.x + 1e3 * (self.defined_at - points.x)
+        slope_there = self.program.conditions(further, points.y, points.p, ones, size)[2]
+        unsettled = np.abs(limits[2] - slope_there) > 1e-2 * np.abs(limits[2])
+        unsettled &= np.abs(limits[2]) > np.abs(slope_there)
+        self.infinite_slope = (inward != 0) & (np.isinf(slope) | (np.isnan(slope) & unsettled))
         pairs = zip(exact[1:], limits[1:], strict=True)
         mended = [np.where(np.isfinite(value), value, limit) for value, limit in pairs]
         return [np.where(np.isnan(f), limits[0], f), *mended]

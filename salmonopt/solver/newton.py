@@ -1,5 +1,6 @@
 """Newton's method on the Kuhn-Tucker conditions of an active set."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -73,6 +74,8 @@ def polish(
     if steps or stop.status not in CONVERGED:  # far from an optimum, more steps seldom help
         return refine(program, point, steps or BRIEF_POLISH, RELEASES)
     measures, checks = refine(program, point.take(whole), POLISH_STEPS, ACTIVE_SETS)
+    if not checks.passed[0] and (kept_off := _kept_off_zero(program, measures)):
+        return polish(kept_off, p, stop, typical)
     # Next to a corner, more can seem to bind than can hold at once: let each go in turn.
     for k in doubtful[:RELEASES] if not checks.passed[0] and not vanished(measures).any() else ():
         trial = point.take(whole)
@@ -84,6 +87,21 @@ def polish(
         if found[1].passed[0]:
             return found
     return measures, checks
+
+
+def _kept_off_zero(program: Program, measures: Measures) -> Program | None:
+    """A variable such as x in x·ln x can be tiny at the optimum, but is never zero there."""
+    points, at_zero = measures.points, (measures.bounds.lower == 0) & ~program.positive
+    if program.repelled is not None or not (measures.infinite_slope & (measures.slope < 0)).any():
+        return None
+    sides = np.where(at_zero, -1, points.side).astype(np.int8)
+    emptied = Measures(
+        program, replace(points, x=np.where(at_zero, 0, points.x), side=sides), measures.bounds
+    )
+    repelled = (at_zero & emptied.infinite_slope & (emptied.slope < 0))[0]
+    kept_off = copy(program)
+    kept_off.positive, kept_off.repelled = program.positive | repelled, repelled
+    return kept_off
 
 
 def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[Measures, Checks]:

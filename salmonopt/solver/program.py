@@ -70,6 +70,7 @@ class Program:
     positive: np.ndarray  # variables for which zero is out of bounds
     equality: np.ndarray
     emptiable: np.ndarray | None = None  # stocks that are allowed to be zero in this program
+    repelled: np.ndarray | None = None  # positive only because their slope at zero is infinite
     # (x, p, magnitudes of x) -> what the Pyomo model says of these points
     witness: Callable[[np.ndarray, np.ndarray, np.ndarray], Opinion] | None = None
     kinks: ca.SX = field(default_factory=lambda: ca.SX(0, 1))  # each is zero where slopes jump

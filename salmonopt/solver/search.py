@@ -20,7 +20,7 @@ RESCALINGS = 2
 # In IPOPT's iterations, so that a result does not depend on the speed of the machine.
 FIRST_START, FURTHER_START, SHARE_OF_A_START, LEAST_CHARGE = 300, 120, 50, 10
 PATIENCE = 6
-CONCLUSIVE = ("vanished", "infeasible", "unbounded", "runaway", "kink")  # when met twice
+CONCLUSIVE = ("vanished", "infeasible", "unbounded", "kink")  # when met twice
 CREEPING = 8  # rounds
 WELL_SURVEYED = 6  # feasible points; with fewer, an infeasible start is tried too
 

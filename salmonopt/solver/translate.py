@@ -23,6 +23,7 @@ from salmonopt.solver.expressions import Untranslatable, Walker, constant
 from salmonopt.solver.program import Program, pick
 from salmonopt.solver.stocks import Stocks
 
+RUN_OFF = 1e10  # times its start
 OPEN_AT_ZERO = (pyo.PositiveReals,)
 UNSUPPORTED = (
     "SOSConstraint",
@@ -168,7 +169,10 @@ class Translation:
 
     def evaluation(self, x: np.ndarray, p: np.ndarray, typical: np.ndarray) -> Evaluation:
         # A variable that should be zero is so only to within rounding of its usual size.
-        sizes = np.abs(x) + 1e-4 * np.minimum(typical, 1) * ~self.program.positive
+        sizes = np.abs(x) + 1e-4 * np.minimum(typical, 1)
+        # One that has run off must not let rounding excuse whatever it is in.
+        largest = RUN_OFF * np.fmax(np.abs(np.array(self.initial, float)), 1)[self.kept]
+        sizes = np.where(self.program.positive, np.abs(x), np.minimum(sizes, largest))
         leaves = {
             id(item): Sized(value, size) if len(x) > 1 else Sized(value[0], size[0])
             for items, values, magnitudes in (

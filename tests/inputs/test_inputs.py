@@ -71,6 +71,19 @@ def test_case_files_from_windows_editors(tmp_path, encoding):
     assert salmonopt.run(tmp_path / "river.toml").values["harvest.større"] == approx(200)
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["sweep", "sea_lice", "--scenarios", "a.csv", "--scenarios=b.csv"],
+        ["policy", "mixed_stock", "--seed", "1", "--seed", "2"],
+        ["assess", "a.csv", "--sheet", "A", "--sheet", "B"],
+    ],
+)
+def test_an_option_that_takes_one_value_cannot_be_repeated(cli, words):
+    ran = cli(*words)
+    assert ran.status == 2 and f"{words[2]} was given 2 times" in ran.err
+
+
 def test_later_settings_win_and_a_bare_name_sets_every_member(cli):
     settings = ["price.1SW=1", "price=7", "price.2SW=9", "weight=[2, 3, 4]"]
     found = cli("run", "sea_lice", "--json", *(f"--set={text}" for text in settings)).json[

@@ -72,7 +72,7 @@ def check_planted(kind, seed):
         assert run.objective == approx(least, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(7))
 @pytest.mark.parametrize("kind", ["scaled", "degenerate", "periodic", "infeasible", "unbounded"])
 def test_planted_optima_are_found_and_none_is_made_up(kind, seed):
     check_planted(kind, seed)
@@ -160,6 +160,17 @@ def test_an_optimum_where_a_slope_is_infinite(formulation):
     assert (found["objective"], found["values"]["x.seine"]) == (approx(3 * 5**0.6), 0)
     assert found["shadow_prices"]["need"] == approx(1.8 * 5**-0.4)
     assert found["shadow_prices"]["x.seine.lower"] is None
+
+
+def test_an_optimum_with_tiny_shares_that_are_never_zero(formulation):
+    body = """
+    m.x = pyo.Var(range(50), bounds=(0, None), initialize=0.02)
+    m.whole = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.mean = pyo.Constraint(expr=sum(k*m.x[k] for k in range(50)) == 1)
+    m.o = pyo.Objective(expr=sum(x*pyo.log(x) for x in m.x.values()))
+    """
+    run = solve(formulation(body))  # the geometric distribution has the most entropy
+    assert (run.objective, run.values["x.20"]) == approx((-2 * math.log(2), 0.5**21))
 
 
 def test_constraints_that_only_touch_have_no_finite_price(formulation):

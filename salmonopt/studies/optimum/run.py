@@ -21,7 +21,10 @@ from salmonopt.studies.optimum.outcome import Outcome, find_optimum
 from salmonopt.studies.optimum.probe import ModelProbe
 from salmonopt.studies.optimum.sensitivities import sensitivities
 
-NOT_UNIQUE = "The optimum is not unique: other values of the variables give the same objective."
+NOT_UNIQUE = (
+    "The optimum is not unique: other values of the variables give the same objective, to within "
+    "rounding."
+)
 PRICES_NOT_UNIQUE = (
     "The shadow prices are not unique, because more constraints bind than are needed here. "
     "Loosening one may gain less than its price, and tightening it may cost more."

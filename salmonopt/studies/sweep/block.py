@@ -42,7 +42,7 @@ class Block:
         if name not in self.numbers:
             self.numbers[name] = np.full(self.count, np.nan)
             self.units[name] = unit
-        self.numbers[name][rows] = np.where(np.isfinite(column), column + 0.0, np.nan)
+        self.numbers[name][rows] = column + 0.0
 
     def put_objective(self, rows: Any, label: Label, values: np.ndarray) -> None:
         self._put_column(rows, "objective", label.unit, values.ravel())
