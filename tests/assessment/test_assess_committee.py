@@ -36,6 +36,7 @@ YEAR = {
 }
 LISTED = "Vassdrag;VdrNr;Filnavn;GBM;GBM_lav;GBM_hoy;GytingSim;Hovedbestand_nr"
 FIRST = "Årelva;001.Z;Første;1500;1500;1500;TRUE;"
+SIDE = "Side;001.ZA;Første;100;100;100;TRUE;001.Z"
 
 
 def folder(path, *changes, listed=(FIRST,), name="Første"):
@@ -109,11 +110,15 @@ def test_nothing_to_assess_is_an_error(tmp_path):
         assess(folder(tmp_path, {"Simulering": 0}))
 
 
-def test_a_tributary_is_not_weighted_twice(tmp_path):
-    path = folder(tmp_path, listed=[FIRST, "Side;001.ZA;Første;100;100;100;TRUE;001.Z"])
-    (summary,) = assess(path).to_dict()["summary"]
-    assert summary["attainment"] == pytest.approx((0.81 + 1) / 2, rel=1e-4)
+def test_a_tributary_is_not_counted_twice(tmp_path):
+    path = folder(tmp_path, *({"Aar": 2020 + n} for n in range(4)), listed=[FIRST, SIDE])
+    data = assess(path, before="2020", after="2023").to_dict()
+    summary = data["summary"][-1]
+    assert summary["attainment"] == pytest.approx(0.81, rel=1e-4)
     assert summary["attainment_weighted"] == pytest.approx(0.81, rel=1e-4)
+    assert [summary[key] for key in ("rivers", "advice_1", "advice_5")] == [1, 0, 1]
+    assert data["comparison"][0]["rivers"] == 1
+    assert [river["advice"] for river in data["rivers"]] == [5, 1]
 
 
 def test_the_command_writes_every_format_and_keeps_names_as_text(tmp_path):

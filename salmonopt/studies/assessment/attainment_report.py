@@ -172,7 +172,8 @@ def _summary(summaries: Sequence[YearSummary], several: bool) -> Table:
             for year in summaries
         ],
         _units(columns) | {f"advice_{advice}": "rivers" for advice in ADVICE},
-        "Advice: " + "; ".join(f"{key} {meaning}" for key, meaning in ADVICE.items()) + ".",
+        f"Advice: {'; '.join(f'{key} {meaning}' for key, meaning in ADVICE.items())}. "
+        "A tributary is not counted where its main river is.",
         in_terminal=several,
     )
 

@@ -34,20 +34,24 @@ class Comparison:
     p_value: float | None = None
 
 
+def _counted_once(rivers: Sequence[RiverResult], years: Sequence[int]) -> list[RiverResult]:
+    """The rivers assessed in all these years, less tributaries that one of them includes."""
+    present = {river.id: river for river in rivers if all(year in river.years for year in years)}
+    whole = [river for river in present.values() if river.part_of not in present]
+    return whole or list(present.values())
+
+
 def by_year(rivers: Sequence[RiverResult]) -> list[YearSummary]:
     summaries = []
     for year in sorted({year for river in rivers for year in river.years}):
-        present = {river.id: river for river in rivers if year in river.years}
-        results = [river.years[year] for river in present.values()]
-        # A tributary's limit is already part of its main river's.
-        whole = [river.years[year] for river in present.values() if river.part_of not in present]
-        whole = whole or results
+        results = [river.years[year] for river in _counted_once(rivers, [year])]
+        attainments = [result.attainment for result in results]
         summaries.append(
             YearSummary(
                 year,
                 len(results),
-                fmean([result.attainment for result in results]),
-                fmean([result.attainment for result in whole], [result.limit for result in whole]),
+                fmean(attainments),
+                fmean(attainments, [result.limit for result in results]),
                 Counter(result.advice for result in results),
             )
         )
@@ -60,8 +64,7 @@ def compare_periods(
     """A paired t-test on mean attainment, over the rivers assessed in every year of both."""
     pairs = [
         [fmean(river.years[year].attainment for year in period) for period in (before, after)]
-        for river in rivers
-        if all(year in river.years for year in (*before, *after))
+        for river in _counted_once(rivers, [*before, *after])
     ]
     if not pairs:
         return None
