@@ -103,6 +103,15 @@ def test_what_cannot_be_assessed_is_reported_while_the_rest_go_on(tmp_path):
     assert "2 rivers and 1 river-year could not be assessed" in result.finding
 
 
+def test_a_long_list_of_missing_files_is_abridged_in_the_warning_only(tmp_path):
+    lost = [f"Lost {n};{n};Lost{n};9;8;10;TRUE;" for n in range(30)]
+    result = assess(folder(tmp_path, listed=[FIRST, *lost]))
+    (warning,) = result.warnings
+    assert "no file for 30 listed rivers. (Lost 0; " in warning
+    assert warning.endswith("Lost 7; and 22 more in the table 'Not assessed')")
+    assert len(result.to_dict()["not_assessed"]) == 30
+
+
 def test_nothing_to_assess_is_an_error(tmp_path):
     with pytest.raises(InputError, match="no elveliste.csv"):
         assess(tmp_path)

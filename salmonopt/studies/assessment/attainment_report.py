@@ -10,6 +10,7 @@ from salmonopt.studies.assessment.advice import ADVICE, PERIOD, TARGET
 from salmonopt.studies.assessment.attainment_charts import attainment_charts
 from salmonopt.studies.assessment.rivers import Assessment, Remark, RiverResult
 from salmonopt.studies.assessment.summaries import Comparison, YearSummary, by_year
+from salmonopt.studies.assessment.wording import abridged, count, river_and_years
 
 YEARLY = ("probability", "attainment", "attainment_uncapped")
 FOUR_YEAR = tuple(f"{name}_4y" for name in YEARLY)
@@ -20,6 +21,7 @@ UNITS = {
     **dict.fromkeys(["catch", "largest_catch"], "kg"),
     **dict.fromkeys(["catch_4y", "largest_catch_4y"], "kg a year"),
 }
+NOT_ASSESSED, REMARKS = "Not assessed", "Remarks on assessed years"
 NO_ADVICE = "none: a year is missing"
 LARGEST_NOTE = (
     "largest_catch_4y is the largest mean yearly killed catch that would have met the "
@@ -50,8 +52,8 @@ def present_assessment(
         _comparison(comparison),
         yearly,
         catches,
-        _remarks("not_assessed", "Not assessed", "reason", assessment.not_assessed),
-        _remarks("remarks", "Remarks on assessed years", "remark", assessment.remarks),
+        _remarks("not_assessed", NOT_ASSESSED, "reason", assessment.not_assessed),
+        _remarks("remarks", REMARKS, "remark", assessment.remarks),
     ]
     return Content(
         title="Attainment of conservation limits",
@@ -69,10 +71,6 @@ def present_assessment(
     )
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def _finding(assessment: Assessment, last: YearSummary) -> list[str]:
     period = f"{last.year - PERIOD + 1}-{last.year}"
     advised = sum(last.advice[advice] for advice in ADVICE)
@@ -88,19 +86,19 @@ def _finding(assessment: Assessment, last: YearSummary) -> list[str]:
     else:
         finding = [
             f"In {last.year}, mean attainment of the conservation limit was {last.attainment:.0%} "
-            f"in {_count(last.rivers, 'river')}, or {last.attainment_weighted:.0%} weighted by "
+            f"in {count(last.rivers, 'river')}, or {last.attainment_weighted:.0%} weighted by "
             "limit."
         ]
         if advised:
             finding.append(
-                f"Of {_count(advised, 'river')} assessed throughout {period}, "
+                f"Of {count(advised, 'river')} assessed throughout {period}, "
                 f"{last.advice[1] + last.advice[2]} met the management target."
             )
     if not advised:
         finding.append(f"There is no advice, which needs every year of {period}.")
     whole = sum(item.year is None for item in assessment.not_assessed)
     counts = ((whole, "river"), (len(assessment.not_assessed) - whole, "river-year"))
-    if failed := [_count(number, noun) for number, noun in counts if number]:
+    if failed := [count(number, noun) for number, noun in counts if number]:
         finding.append(f"{' and '.join(failed)} could not be assessed.")
     return finding
 
@@ -204,30 +202,29 @@ def _notes(assessment: Assessment) -> list[str]:
     if not assessment.unmarked_rivers and not assessment.unmarked_years:
         return []
     return [
-        f"Not marked for assessment in the files: {_count(assessment.unmarked_rivers, 'river')} "
-        f"(GytingSim) and {_count(assessment.unmarked_years, 'river-year')} (Simulering)."
+        f"Not marked for assessment in the files: {count(assessment.unmarked_rivers, 'river')} "
+        f"(GytingSim) and {count(assessment.unmarked_years, 'river-year')} (Simulering)."
     ]
 
 
 def _warnings(assessment: Assessment) -> list[str]:
-    """One for each distinct reason or remark, with all the rivers it applies to."""
-    groups: dict[str, dict[str, list[Remark]]] = {}
+    """One for each distinct reason or remark, with the first of the rivers it applies to."""
+    groups: dict[tuple[str, str], dict[str, list[Remark]]] = {}
     no_file = [item for item in assessment.not_assessed if item.missing_file]
     for item in assessment.not_assessed:
         pooled = item.missing_file and len(no_file) > 5
         reason = (
-            f"There is no file for {_count(len(no_file), 'listed river')}." if pooled else item.text
+            f"There is no file for {count(len(no_file), 'listed river')}." if pooled else item.text
         )
-        groups.setdefault(f"Not assessed. {reason}", {}).setdefault(item.river_id, []).append(item)
+        rivers = groups.setdefault((f"Not assessed. {reason}", NOT_ASSESSED), {})
+        rivers.setdefault(item.river_id, []).append(item)
     for item in assessment.remarks:
-        groups.setdefault(item.text, {}).setdefault(item.river_id, []).append(item)
+        groups.setdefault((item.text, REMARKS), {}).setdefault(item.river_id, []).append(item)
     return [
-        f"{text} ({'; '.join(map(_river_and_years, rivers.values()))})"
-        for text, rivers in groups.items()
+        f"{text} ({abridged(map(_river_and_years, rivers.values()), table)})"
+        for (text, table), rivers in groups.items()
     ]
 
 
 def _river_and_years(items: Sequence[Remark]) -> str:
-    years = [str(item.year) for item in items if item.year]
-    when = ", ".join(years) if len(years) <= 3 else f"in {len(years)} years"
-    return f"{items[0].river} {when}".strip()
+    return river_and_years(items[0].river, (item.year for item in items))
