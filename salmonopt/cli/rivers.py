@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver
+from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver, option
 
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
 
 Draws = Annotated[int, typer.Option(metavar="N", help="Monte Carlo draws for each year.")]
+Before = Annotated[str | None, option("YEARS", "A period to compare, such as 2005-2008.")]
+After = Annotated[str | None, option("YEARS", "The later period to compare it with.")]
 
 
 def assess(
@@ -22,11 +24,10 @@ def assess(
     ],
     draws: Draws = 5000,
     seed: Seed = 0,
-    before: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="A period to compare, such as 2005-2008.")
-    ] = None,
-    after: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="The later period to compare it with.")
+    before: Before = None,
+    after: After = None,
+    exclude: Annotated[
+        list[str] | None, option("RIVER", "Leave out a river, by id or name. May be repeated.")
     ] = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
@@ -40,7 +41,14 @@ def assess(
         from salmonopt.studies.assessment import api
 
         return api.assess(
-            path, draws=draws, seed=seed, before=before, after=after, decimal=decimal, sheet=sheet
+            path,
+            draws=draws,
+            seed=seed,
+            before=before,
+            after=after,
+            exclude=exclude,
+            decimal=decimal,
+            sheet=sheet,
         )
 
     from salmonopt.studies.assessment.committee import files_read

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from salmonopt.cli import rivers as commands
 from salmonopt.errors import InputError
+from salmonopt.inputs.locations import EXAMPLES
 from salmonopt.studies.assessment.api import assess
 
 app = Typer()
@@ -128,6 +129,37 @@ def test_a_tributary_is_not_counted_twice(tmp_path):
     assert [summary[key] for key in ("rivers", "advice_1", "advice_5")] == [1, 0, 1]
     assert data["comparison"][0]["rivers"] == 1
     assert [river["advice"] for river in data["rivers"]] == [5, 1]
+
+
+@pytest.mark.parametrize("exclude", ["001.z", ["ÅRELVA"]])
+def test_a_river_is_left_out_by_id_or_name(tmp_path, exclude):
+    result = assess(folder(tmp_path, listed=[FIRST, SIDE]), exclude=exclude)
+    assert list(result.frame["river"]) == ["Side"]
+    assert "Left out as asked: Årelva." in result.finding
+    assert "its tributaries count in its place: Side" in result.warnings[0]
+
+
+def test_the_command_leaves_out_several_rivers_of_a_table():
+    table = EXAMPLES / "rivers.csv"
+    rows = csv.DictReader(table.read_text("utf-8-sig").splitlines())
+    first, second, *rest = dict.fromkeys(row["river"] for row in rows)
+    options = ["--exclude", first, "--exclude", second, "--json", "--draws=1000"]
+    done = CliRunner().invoke(app, [str(table), *options])
+    assert [river["river"] for river in json.loads(done.stdout)["rivers"]] == rest
+
+
+@pytest.mark.parametrize(
+    ("exclude", "message"),
+    [
+        (["Årelv"], "Did you mean 'Årelva'"),
+        (["Side"], "2 rivers are called 'Side'. Give an id: 001.ZA, 7"),
+        (["001.Z", "001.ZA", "7"], "leaves no river"),
+    ],
+)
+def test_an_exclusion_that_is_unclear_is_refused(tmp_path, exclude, message):
+    path = folder(tmp_path, listed=[FIRST, SIDE, "Side;7;Første;9;8;10;TRUE;"])
+    with pytest.raises(InputError, match=message):
+        assess(path, exclude=exclude)
 
 
 def test_the_command_writes_every_format_and_keeps_names_as_text(tmp_path):

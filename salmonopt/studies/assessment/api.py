@@ -1,6 +1,7 @@
 """`assess` and `abundance`. See docs/assessment.md."""
 
 import re
+from collections.abc import Iterable
 from os import PathLike
 
 from salmonopt.errors import InputError, as_path
@@ -22,6 +23,7 @@ def assess(
     seed: int = 0,
     before: str | None = None,
     after: str | None = None,
+    exclude: str | Iterable[str] | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Result:
@@ -29,11 +31,14 @@ def assess(
 
     `path` is a table with a row per river, year and weight class, or the Norwegian committee's
     folder. `before` and `after` are periods to compare, such as "2005-2008"; by default the
-    last four years are compared with the four before them.
+    last four years are compared with the four before them. `exclude` gives rivers to leave
+    out, by id or by name.
     """
     sampler = Sampler(draws, seed)
     periods = _periods(before, after)
-    assessment = assess_rivers(as_path("path", path), sampler, decimal, sheet)
+    given = exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
+    left_out = [str(river) for river in given if river is not None]
+    assessment = assess_rivers(as_path("path", path), sampler, decimal, sheet, left_out)
     end = max(max(river.years) for river in assessment.rivers) + 1
     latest = range(end - 2 * PERIOD, end - PERIOD), range(end - PERIOD, end)
     comparison = None
@@ -46,6 +51,7 @@ def assess(
         )
     inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}
     inputs |= {"before": before, "after": after, "decimal": decimal, "sheet": sheet}
+    inputs |= {"exclude": left_out or None}
     return Result(present_assessment(assessment, comparison, inputs, warnings))
 
 

@@ -67,7 +67,7 @@ def present_assessment(
         inputs=inputs,
         charts=lambda: attainment_charts(rivers, summaries),
         notes=_notes(assessment),
-        warnings=[*warnings, *assessment.file_notes, *_warnings(assessment)],
+        warnings=[*warnings, *assessment.file_notes, *_warnings(assessment), *_orphans(assessment)],
     )
 
 
@@ -100,6 +100,8 @@ def _finding(assessment: Assessment, last: YearSummary) -> list[str]:
     counts = ((whole, "river"), (len(assessment.not_assessed) - whole, "river-year"))
     if failed := [count(number, noun) for number, noun in counts if number]:
         finding.append(f"{' and '.join(failed)} could not be assessed.")
+    if assessment.excluded:
+        finding.append(f"Left out as asked: {abridged(assessment.excluded.values())}.")
     return finding
 
 
@@ -223,6 +225,14 @@ def _warnings(assessment: Assessment) -> list[str]:
     return [
         f"{text} ({abridged(map(_river_and_years, rivers.values()), table)})"
         for (text, table), rivers in groups.items()
+    ]
+
+
+def _orphans(assessment: Assessment) -> list[str]:
+    return [
+        f"{name} is left out, so its tributaries count in its place: {abridged(tributaries)}."
+        for main, name in assessment.excluded.items()
+        if (tributaries := [river.name for river in assessment.rivers if river.part_of == main])
     ]
 
 

@@ -3,7 +3,8 @@
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import cached_property
 from pathlib import Path
 
 from salmonopt.errors import InputError
@@ -88,18 +89,25 @@ class CommitteeFolder:
         self.notes = self._list.notes
         self.unmarked_rivers = self.unmarked_years = 0
 
-    def rivers(self) -> Iterator[River]:
+    def names(self) -> dict[str, str]:
+        """Of the rivers that are marked for assessment, by id."""
+        return {river.id: river.name for river in map(listed_river, self._marked)}
+
+    @cached_property
+    def _marked(self) -> list[Record]:
         texts = ("Vassdrag", "VdrNr", "Filnavn", "GytingSim", "Hovedbestand_nr")
         listed = Fields(self._list, _LIMIT, texts, repair=True).records()
-        marked = [entry for entry in listed if _flag(entry, "GytingSim")]
-        self.unmarked_rivers = len(listed) - len(marked)
-        times_listed = Counter(entry.text("VdrNr") for entry in marked)
-        for entry in marked:
-            river_id = entry.text("VdrNr") or ""
-            river = River(river_id, entry.text("Vassdrag") or river_id)
-            river.part_of, river.female_spread = entry.text("Hovedbestand_nr"), FEMALE_SPREAD
+        return [entry for entry in listed if _flag(entry, "GytingSim")]
+
+    def rivers(self, excluded: Collection[str] = ()) -> Iterator[River]:
+        self.unmarked_rivers = len(self._list) - len(self._marked)
+        times_listed = Counter(entry.text("VdrNr") for entry in self._marked)
+        for entry in self._marked:
+            river = listed_river(entry)
+            if river.id in excluded:
+                continue
             try:
-                if not river_id or times_listed[river_id] > 1:
+                if not river.id or times_listed[river.id] > 1:
                     raise entry.error("VdrNr", "missing, or the same as in another row.")
                 self._read_years(river, entry)
             except InputError as error:
@@ -130,6 +138,13 @@ class CommitteeFolder:
         self.notes += entry.repairs + sheet.notes
         if not any(year.wanted for year in river.years.values()):
             raise InputError(f"{path} has no year with Simulering = 1.")
+
+
+def listed_river(entry: Record) -> River:
+    """A row of the river list, as a river with no years yet."""
+    river_id = entry.text("VdrNr") or ""
+    name, main_river = entry.text("Vassdrag") or river_id, entry.text("Hovedbestand_nr")
+    return River(river_id, name, part_of=main_river, female_spread=FEMALE_SPREAD)
 
 
 def _fields(sheet: Sheet, headers: dict[str, str]) -> Fields:

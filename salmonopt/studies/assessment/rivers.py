@@ -1,6 +1,7 @@
 """Assessing rivers one at a time: yearly results, four-year means and advice."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
@@ -12,6 +13,7 @@ from salmonopt.studies.assessment.advice import PERIOD, advise
 from salmonopt.studies.assessment.attainment import largest_catch, simulate
 from salmonopt.studies.assessment.committee import CommitteeFolder, is_committee_data
 from salmonopt.studies.assessment.evidence import gather
+from salmonopt.studies.assessment.exclusion import excluded_rivers
 from salmonopt.studies.assessment.records import River
 from salmonopt.studies.assessment.tidy import read_tidy
 from salmonopt.studies.assessment.uncertainty import Sampler
@@ -62,25 +64,33 @@ class Assessment:
     file_notes: list[str] = field(default_factory=list)
     unmarked_rivers: int = 0
     unmarked_years: int = 0
+    excluded: dict[str, str] = field(default_factory=dict)  # names by id
 
 
 def assess_rivers(
-    path: Path, sampler: Sampler, decimal: str | None = None, sheet: str | None = None
+    path: Path,
+    sampler: Sampler,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    exclude: Sequence[str] = (),
 ) -> Assessment:
     assessment = Assessment()
     if is_committee_data(path):
         if sheet is not None:
             raise InputError("--sheet is for one workbook, not for the committee's folder.")
         folder = CommitteeFolder(path, decimal)
-        for river in folder.rivers():
+        assessment.excluded = excluded_rivers(exclude, folder.names())
+        for river in folder.rivers(assessment.excluded):
             _assess(river, sampler, assessment)
         assessment.file_notes = folder.notes
         assessment.unmarked_rivers = folder.unmarked_rivers
         assessment.unmarked_years = folder.unmarked_years
     else:
         rivers, assessment.file_notes = read_tidy(path, decimal, sheet)
+        assessment.excluded = excluded_rivers(exclude, {river.id: river.name for river in rivers})
         for river in rivers:
-            _assess(river, sampler, assessment)
+            if river.id not in assessment.excluded:
+                _assess(river, sampler, assessment)
     if not assessment.rivers:
         reasons = [
             f"{item.river}{f', {item.year}' if item.year else ''}: {item.text}"
