@@ -24,7 +24,7 @@ class Simulation:
 
 
 @dataclass
-class _ClassDraws:
+class ClassDraws:
     female: np.ndarray
     wild: np.ndarray | float  # the share of the catch that is not farmed
     survivors: np.ndarray  # kg of both sexes after fishing
@@ -33,7 +33,7 @@ class _ClassDraws:
 
 def simulate(evidence: Sequence[Evidence], limit: Triangle, sampler: Sampler) -> Simulation:
     limits = sampler.triangular("limit", limit)
-    classes = [_draw(item, sampler) for item in evidence]
+    classes = [draw_class(item, sampler) for item in evidence]
     spawners = np.zeros(sampler.draws)
     for draws in classes:
         spawners += np.maximum(draws.spawners, 0.0)
@@ -54,7 +54,7 @@ def largest_catch(catch_rooms: Sequence[np.ndarray], catches: Sequence[float]) -
     return max(largest, fmean(catches)) if met >= TARGET and not all(catches) else largest
 
 
-def _draw(item: Evidence, sampler: Sampler) -> _ClassDraws:
+def draw_class(item: Evidence, sampler: Sampler) -> ClassDraws:
     name = item.weight_class
     female = sampler.triangular(f"female {name}", item.female)
     share = sampler.triangular(f"share {name}", item.share)
@@ -70,11 +70,11 @@ def _draw(item: Evidence, sampler: Sampler) -> _ClassDraws:
         survivors = (killed + released) / share - killed - deaths
     else:
         survivors = killed / share - killed
-    return _ClassDraws(female, wild, survivors, survivors * female - item.broodstock_kg)
+    return ClassDraws(female, wild, survivors, survivors * female - item.broodstock_kg)
 
 
 def _catch_room(
-    evidence: Sequence[Evidence], classes: Sequence[_ClassDraws], limits: np.ndarray
+    evidence: Sequence[Evidence], classes: Sequence[ClassDraws], limits: np.ndarray
 ) -> np.ndarray:
     """Scale the killed catch of every class by one factor, for as long as the class has fish.
 

@@ -184,7 +184,8 @@ def _comparison(comparison: Comparison | None) -> Table:
     rows = []
     if comparison:
         periods = [f"{years[0]}-{years[-1]}" for years in (comparison.before, comparison.after)]
-        rows.append([*periods, *(getattr(comparison, field) for field in fields)])
+        values = [getattr(comparison, field.replace("attainment", "mean")) for field in fields]
+        rows.append([*periods, *values])
     return Table(
         "comparison",
         "Two periods compared",

@@ -13,8 +13,11 @@ from salmonopt.studies.assessment.records import Fields, Record, River, RiverYea
 
 FEMALE_SPREAD = 0.05
 LIST_STEM, RIVER_FOLDER = "elveliste", "vassdrag"
-_LIMIT = {"limit_kg_low": "GBM_lav", "limit_kg": "GBM", "limit_kg_high": "GBM_hoy"}
-_LIST_COLUMNS = ("Vassdrag", "VdrNr", "Filnavn", "GytingSim", *_LIMIT.values())
+# The statistics' names go on with their years, so only the start is fixed.
+RIVER_CATCHES, SEA_CATCHES, REMAINDERS = "ssb_elv", "ssb_sjo", "restfangst"
+FISHERY_KEYS, HOME_KEYS = "fordeling_kommune", "fordelingsnokkel"
+LIMIT = {"limit_kg_low": "GBM_lav", "limit_kg": "GBM", "limit_kg_high": "GBM_hoy"}
+_LIST_COLUMNS = ("Vassdrag", "VdrNr", "Filnavn", "GytingSim", *LIMIT.values())
 _FLAGS = {
     **dict.fromkeys(["true", "t", "1", "1.0", "1,0", "sann", "ja", "yes"], True),
     **dict.fromkeys(["false", "f", "0", "0.0", "0,0", "usann", "nei", "no", ""], False),
@@ -53,14 +56,16 @@ def is_committee_data(path: Path) -> bool:
 
 
 def files_read(path: Path) -> list[Path]:
-    """Every file that assessing `path` may read, so that no result is written over one."""
+    """Every file that a command given `path` may read, so that no result is written over one."""
     if not is_committee_data(path):
         return [path]
     folder = path if os.path.isdir(path) else path.parent
-    return [
-        *folder.glob(f"{_any_case(LIST_STEM)}.*"),
-        *folder.glob(f"{_any_case(RIVER_FOLDER)}/*"),
+    patterns = [
+        f"{_any_case(LIST_STEM)}.*",
+        *(f"{_any_case(start)}*" for start in (RIVER_CATCHES, SEA_CATCHES, REMAINDERS)),
+        *(f"{_any_case(name)}/*" for name in (RIVER_FOLDER, FISHERY_KEYS, HOME_KEYS)),
     ]
+    return [file for pattern in patterns for file in folder.glob(pattern)]
 
 
 def _any_case(name: str) -> str:
@@ -71,22 +76,19 @@ class CommitteeFolder:
     """Reads one river at a time. The notes and counts are complete once `rivers` has ended."""
 
     def __init__(self, path: Path, decimal: str | None) -> None:
-        river_list = _tables_in(path).get(LIST_STEM) if path.is_dir() else path
+        river_list = tables_in(path).get(LIST_STEM) if path.is_dir() else path
         if river_list is None:
             raise InputError(
                 f"{path} has no elveliste.csv. Give the committee's folder, or a table of rivers."
             )
-        self._list = read_table(river_list, _LIST_COLUMNS, decimal=decimal)
-        require(self._list, _LIST_COLUMNS)
-        self._folder = next(
-            (entry for entry in _entries(river_list.parent) if entry.name.lower() == RIVER_FOLDER),
-            None,
-        )
+        self.river_list = read_table(river_list, _LIST_COLUMNS, decimal=decimal)
+        require(self.river_list, _LIST_COLUMNS)
+        self._folder = subfolder(river_list.parent, RIVER_FOLDER)
         if self._folder is None:
             raise InputError(f"There is no folder {river_list.parent / RIVER_FOLDER}.")
-        self._files = _tables_in(self._folder)
-        self._decimal = decimal
-        self.notes = self._list.notes
+        self._files = tables_in(self._folder)
+        self.decimal = decimal
+        self.notes = self.river_list.notes
         self.unmarked_rivers = self.unmarked_years = 0
 
     def names(self) -> dict[str, str]:
@@ -96,11 +98,11 @@ class CommitteeFolder:
     @cached_property
     def _marked(self) -> list[Record]:
         texts = ("Vassdrag", "VdrNr", "Filnavn", "GytingSim", "Hovedbestand_nr")
-        listed = Fields(self._list, _LIMIT, texts, repair=True).records()
-        return [entry for entry in listed if _flag(entry, "GytingSim")]
+        listed = Fields(self.river_list, LIMIT, texts, repair=True).records()
+        return [entry for entry in listed if flag(entry, "GytingSim")]
 
     def rivers(self, excluded: Collection[str] = ()) -> Iterator[River]:
-        self.unmarked_rivers = len(self._list) - len(self._marked)
+        self.unmarked_rivers = len(self.river_list) - len(self._marked)
         times_listed = Counter(entry.text("VdrNr") for entry in self._marked)
         for entry in self._marked:
             river = listed_river(entry)
@@ -109,12 +111,12 @@ class CommitteeFolder:
             try:
                 if not river.id or times_listed[river.id] > 1:
                     raise entry.error("VdrNr", "missing, or the same as in another row.")
-                self._read_years(river, entry)
+                self.read_years(river, entry)
             except InputError as error:
                 river.problem = str(error)
             yield river
 
-    def _read_years(self, river: River, entry: Record) -> None:
+    def file_of(self, river: River, entry: Record) -> Path:
         stem = entry.text("Filnavn")
         if stem is None:
             raise entry.error("Filnavn", "no file is named.")
@@ -123,17 +125,21 @@ class CommitteeFolder:
         if path is None:
             river.missing_file = True
             raise InputError(f"There is no file {stem}.csv in {self._folder}.")
+        return path
+
+    def read_years(self, river: River, entry: Record) -> None:
+        path = self.file_of(river, entry)
         limit = entry.triangle("limit_kg")
         if limit is None or limit.mode == 0:
             raise entry.error("limit_kg", "the conservation limit is missing or 0.")
-        sheet = read_table(path, ("Aar", "Simulering"), decimal=self._decimal)
+        sheet = read_table(path, ("Aar", "Simulering"), decimal=self.decimal)
         require(sheet, ["Simulering"])
-        classes = {name: _fields(sheet, headers).records() for name, headers in HEADERS.items()}
+        classes = class_records(sheet, HEADERS["small"])
         for row in Fields(sheet, {"year": "Aar"}, ["Simulering"]).records():
             if (number := row.year()) in river.years:
                 raise row.error("year", f"{number} is in an earlier row too.")
             records = {name: records[row.index] for name, records in classes.items()}
-            river.years[number] = RiverYear(limit, records, _flag(row, "Simulering"))
+            river.years[number] = RiverYear(limit, records, flag(row, "Simulering"))
         self.unmarked_years += sum(not year.wanted for year in river.years.values())
         self.notes += entry.repairs + sheet.notes
         if not any(year.wanted for year in river.years.values()):
@@ -147,6 +153,14 @@ def listed_river(entry: Record) -> River:
     return River(river_id, name, part_of=main_river, female_spread=FEMALE_SPREAD)
 
 
+def class_records(sheet: Sheet, names: Collection[str]) -> dict[str, list[Record]]:
+    """Each weight class's rows, with the fields `names`."""
+    return {
+        weight_class: _fields(sheet, {name: headers[name] for name in names}).records()
+        for weight_class, headers in HEADERS.items()
+    }
+
+
 def _fields(sheet: Sheet, headers: dict[str, str]) -> Fields:
     spelt = {
         name: header if sheet.find(header) else _MISSPELT.get(header, header)
@@ -156,7 +170,7 @@ def _fields(sheet: Sheet, headers: dict[str, str]) -> Fields:
     return Fields(sheet, spelt, in_percent=["farmed_share"], repair=True)
 
 
-def _flag(record: Record, name: str) -> bool:
+def flag(record: Record, name: str) -> bool:
     text = record.text(name) or ""
     if text.lower() not in _FLAGS:
         raise record.error(name, f"'{text}' is not TRUE, FALSE, 1 or 0.")
@@ -167,7 +181,11 @@ def _file_key(stem: str) -> str:
     return unicodedata.normalize("NFC", stem).strip().casefold().removesuffix(".csv")
 
 
-def _tables_in(folder: Path) -> dict[str, Path]:
+def subfolder(folder: Path, name: str) -> Path | None:
+    return next((entry for entry in _entries(folder) if entry.name.lower() == name), None)
+
+
+def tables_in(folder: Path) -> dict[str, Path]:
     """Files by name, in any case and Unicode form. A CSV file goes before a workbook."""
     entries = _entries(folder)
     return {

@@ -25,8 +25,8 @@ class Comparison:
     before: range
     after: range
     rivers: int
-    attainment_before: float
-    attainment_after: float
+    mean_before: float
+    mean_after: float
     change: float
     change_low: float | None = None
     change_high: float | None = None
@@ -66,6 +66,11 @@ def compare_periods(
         [fmean(river.years[year].attainment for year in period) for period in (before, after)]
         for river in _counted_once(rivers, [*before, *after])
     ]
+    return paired_test(pairs, before, after)
+
+
+def paired_test(pairs: Sequence[Sequence[float]], before: range, after: range) -> Comparison | None:
+    """Each pair is one river's mean in the two periods."""
     if not pairs:
         return None
     changes = [second - first for first, second in pairs]
