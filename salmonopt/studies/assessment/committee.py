@@ -9,7 +9,14 @@ from pathlib import Path
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.tables import Sheet, read_table
-from salmonopt.studies.assessment.records import Fields, Record, River, RiverYear, require
+from salmonopt.studies.assessment.records import (
+    Fields,
+    MissingFile,
+    Record,
+    River,
+    RiverYear,
+    require,
+)
 
 FEMALE_SPREAD = 0.05
 LIST_STEM, RIVER_FOLDER = "elveliste", "vassdrag"
@@ -53,6 +60,11 @@ _MISSPELT = {"Gjen_vekt_o7kg": "Gjen_vekto7kg"}
 
 def is_committee_data(path: Path) -> bool:
     return os.path.isdir(path) or path.stem.lower() == LIST_STEM
+
+
+def refuse_sheet(sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError("--sheet is for one workbook, not for the committee's folder.")
 
 
 def files_read(path: Path) -> list[Path]:
@@ -113,22 +125,21 @@ class CommitteeFolder:
                     raise entry.error("VdrNr", "missing, or the same as in another row.")
                 self.read_years(river, entry)
             except InputError as error:
-                river.problem = str(error)
+                river.problem, river.missing_file = str(error), isinstance(error, MissingFile)
             yield river
 
-    def file_of(self, river: River, entry: Record) -> Path:
+    def file_of(self, entry: Record) -> Path:
         stem = entry.text("Filnavn")
         if stem is None:
             raise entry.error("Filnavn", "no file is named.")
         # Only files found in the folder are opened, whatever path the list may give.
         path = self._files.get(_file_key(stem))
         if path is None:
-            river.missing_file = True
-            raise InputError(f"There is no file {stem}.csv in {self._folder}.")
+            raise MissingFile(f"There is no file {stem}.csv in {self._folder}.")
         return path
 
     def read_years(self, river: River, entry: Record) -> None:
-        path = self.file_of(river, entry)
+        path = self.file_of(entry)
         limit = entry.triangle("limit_kg")
         if limit is None or limit.mode == 0:
             raise entry.error("limit_kg", "the conservation limit is missing or 0.")

@@ -147,11 +147,11 @@ def _caught_per_killed(record: Record, by_weight: float, remarks: list[str]) -> 
 
 def _mean_weight(river: River, year: int, name: str, remarks: list[str]) -> float:
     """From the year's catch, else the nearest years' catches, else the class's standard weight."""
-    sample = [_weighed(river.years[year].classes[name])]
+    sample = [weighed(river.years[year].classes[name])]
     if sample[0][1] < FEWEST_WEIGHED:
         nearest = sorted(river.years, key=lambda other: (abs(other - year), other))
         records = (river.years[other].classes.get(name) for other in nearest)
-        catches = (_weighed(record) for record in records if record)
+        catches = (weighed(record) for record in records if record)
         sample = list(islice((catch for catch in catches if catch[1]), NEARBY_YEARS))
     kg, number = sum(kg for kg, _ in sample), sum(number for _, number in sample)
     if number >= FEWEST_WEIGHED:
@@ -163,7 +163,7 @@ def _mean_weight(river: River, year: int, name: str, remarks: list[str]) -> floa
     return STANDARD_KG[name]
 
 
-def _weighed(record: Record) -> tuple[float, float]:
+def weighed(record: Record) -> tuple[float, float]:
     """The kg and number of the fish whose weight and number are both known."""
     kg = number = 0.0
     for fate in ("killed", "released"):

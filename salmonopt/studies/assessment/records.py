@@ -15,6 +15,10 @@ YEARS = range(1800, 2301)
 LARGEST_AMOUNT = 1e12
 
 
+class MissingFile(InputError):
+    """There may be hundreds, so they are reported together and apart from other faults."""
+
+
 def with_ends(*names: str) -> list[str]:
     return [name + end for name in names for end in ENDS]
 
@@ -86,7 +90,7 @@ class Record:
         year = self.amount("year")
         if year is None:
             raise self.error("year", "the year is missing.")
-        if year not in YEARS:
+        if not year.is_integer() or int(year) not in YEARS:
             raise self.error("year", f"{year:g} is not a year of four digits.")
         return int(year)
 

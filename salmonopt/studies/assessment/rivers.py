@@ -11,7 +11,7 @@ import numpy as np
 from salmonopt.errors import InputError
 from salmonopt.studies.assessment.advice import PERIOD, advise
 from salmonopt.studies.assessment.attainment import largest_catch, simulate
-from salmonopt.studies.assessment.committee import CommitteeFolder, is_committee_data
+from salmonopt.studies.assessment.committee import CommitteeFolder, is_committee_data, refuse_sheet
 from salmonopt.studies.assessment.evidence import gather
 from salmonopt.studies.assessment.exclusion import excluded_rivers
 from salmonopt.studies.assessment.records import River
@@ -76,8 +76,7 @@ def assess_rivers(
 ) -> Assessment:
     assessment = Assessment()
     if is_committee_data(path):
-        if sheet is not None:
-            raise InputError("--sheet is for one workbook, not for the committee's folder.")
+        refuse_sheet(sheet)
         folder = CommitteeFolder(path, decimal)
         assessment.excluded = excluded_rivers(exclude, folder.names())
         for river in folder.rivers(assessment.excluded):
