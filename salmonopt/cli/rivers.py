@@ -57,20 +57,40 @@ def assess(
 
 
 def abundance(
-    file: Annotated[Path, typer.Argument(help="A table of river and sea catches.")],
+    path: Annotated[
+        Path,
+        typer.Argument(help="A table of river and sea catches, or the folder with elveliste.csv."),
+    ],
     draws: Draws = 5000,
     seed: Seed = 0,
+    years: Annotated[
+        str | None, option("A-B", "The folder's years to report, and to average in a case.")
+    ] = None,
+    before: Before = None,
+    after: After = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
 ) -> None:
-    """Pre-fishery abundance by run reconstruction."""
+    """Pre-fishery abundance by run reconstruction. From a folder, --out x.toml writes a case."""
 
     def compute() -> Result:
         from salmonopt.studies.assessment import api
 
-        return api.abundance(file, draws=draws, seed=seed, decimal=decimal, sheet=sheet)
+        return api.abundance(
+            path,
+            draws=draws,
+            seed=seed,
+            years=years,
+            before=before,
+            after=after,
+            decimal=decimal,
+            sheet=sheet,
+        )
 
-    deliver(compute, as_json, out, debug, reads=[file])
+    from salmonopt.studies.assessment.committee import files_read, is_committee_data
+
+    reads = files_read(path) if out else ()
+    deliver(compute, as_json, out, debug, reads=reads, as_case=is_committee_data(path))

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from itertools import chain
 from os import PathLike
+from pathlib import Path
 
 from salmonopt.errors import InputError, as_path
 from salmonopt.output.result import Result
@@ -11,6 +13,9 @@ from salmonopt.studies.assessment.abundance_report import present_abundance
 from salmonopt.studies.assessment.advice import PERIOD
 from salmonopt.studies.assessment.attainment_report import present_assessment
 from salmonopt.studies.assessment.catches import read_catches
+from salmonopt.studies.assessment.coastwide.reconstruction import reconstruct_coast, years_within
+from salmonopt.studies.assessment.coastwide.report import present_coast
+from salmonopt.studies.assessment.committee import files_read, is_committee_data, refuse_sheet
 from salmonopt.studies.assessment.rivers import assess_rivers
 from salmonopt.studies.assessment.summaries import compare_periods
 from salmonopt.studies.assessment.uncertainty import Sampler
@@ -39,8 +44,7 @@ def assess(
     given = exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
     left_out = [str(river) for river in given if river is not None]
     assessment = assess_rivers(as_path("path", path), sampler, decimal, sheet, left_out)
-    end = max(max(river.years) for river in assessment.rivers) + 1
-    latest = range(end - 2 * PERIOD, end - PERIOD), range(end - PERIOD, end)
+    latest = _periods_up_to(max(max(river.years) for river in assessment.rivers))
     comparison = None
     if periods or len(assessment.rivers) > 1:
         comparison = compare_periods(assessment.rivers, *(periods or latest))
@@ -60,12 +64,25 @@ def abundance(
     *,
     draws: int = 5000,
     seed: int = 0,
+    years: str | None = None,
+    before: str | None = None,
+    after: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Result:
-    """Pre-fishery abundance from a table of river and sea catches by year and weight class."""
-    sampler = Sampler(draws, seed)
-    catches = read_catches(as_path("path", path), decimal, sheet)
+    """Pre-fishery abundance, from a table of catches or the Norwegian committee's folder.
+
+    The folder gives it by river and region, for all years or for `years`, such as "2021-2024".
+    `before` and `after` are periods whose exploitation is compared, and `save("x.toml")` writes
+    a `coast` case.
+    """
+    sampler, source = Sampler(draws, seed), as_path("path", path)
+    if is_committee_data(source):
+        refuse_sheet(sheet)
+        return _coastwide(source, sampler, years, before, after, decimal)
+    if (years, before, after) != (None, None, None):
+        raise InputError("--years, --before and --after are for the committee's folder only.")
+    catches = read_catches(source, decimal, sheet)
     results = [
         result
         for year, rows in catches.years.items()
@@ -74,6 +91,35 @@ def abundance(
     inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}
     inputs |= {"decimal": decimal, "sheet": sheet}
     return Result(present_abundance(results, catches, inputs, sampler.warnings))
+
+
+def _coastwide(
+    path: Path,
+    sampler: Sampler,
+    years: str | None,
+    before: str | None,
+    after: str | None,
+    decimal: str | None,
+) -> Result:
+    periods = _periods(before, after)
+    wanted = None if years is None else _years("--years", years)
+    coast = reconstruct_coast(path, wanted, sampler, decimal)
+    known = list(coast.reported_at_sea)
+    if periods:
+        years_within(known, "--before", periods[0])
+        years_within(known, "--after", periods[1])
+    elif set(known).issuperset(chain(*(latest := _periods_up_to(coast.years[-1])))):
+        periods = latest
+    # A page may be passed on, so it does not say where on this machine the folder is.
+    inputs: dict[str, object] = {"path": path.name if path.is_absolute() else str(path)}
+    inputs |= {"draws": sampler.draws, "seed": sampler.seed, "years": years}
+    inputs |= {"before": before, "after": after, "decimal": decimal}
+    return Result(present_coast(coast, periods, inputs, sampler.warnings, files_read(path)))
+
+
+def _periods_up_to(last: int) -> tuple[range, range]:
+    end = last + 1
+    return range(end - 2 * PERIOD, end - PERIOD), range(end - PERIOD, end)
 
 
 def _periods(before: str | None, after: str | None) -> tuple[range, range] | None:
