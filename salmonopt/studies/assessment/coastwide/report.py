@@ -28,7 +28,8 @@ _SUMS = (*_KG, "sea_share", "river_share", *_LIMITS, "attainment")
 _REPORTED = ("reported_river_kg", "reported_sea_kg", "reported_total_kg")
 _SUMS_NOTE = (
     "Tributaries are counted in their main rivers. Surplus, overexploitation and attainment are of "
-    "the rivers with a limit; the last two are weighted by it, with attainment capped at 1."
+    "the rivers that have a limit and are not stand-ins; the last two are weighted by the limit, "
+    "with attainment capped at 1."
 )
 _RATES_NOTE = (
     "A stated rate is the modal exploitation in an assessed river's file, as in Forseth et al. "
@@ -174,7 +175,8 @@ def _finding(rows: dict[str, list[Row]], stood_in: int) -> list[str]:
         size = "under 1%" if share < 0.01 else f"up to {share:.0%}"
         finding.append(
             f"A rough stand-in gives the run of {count(stood_in, 'river')}, {size} of a year's "
-            "abundance, and affects the sea catch of the others in the same regions."
+            "abundance. Stand-ins affect their neighbours' sea catch, and add nothing to the "
+            "surplus, overexploitation or attainment."
         )
     return finding
 
