@@ -219,10 +219,14 @@ def test_files_saved_by_a_spreadsheet_give_the_same(files, run, tmp_path):
         text = str(cell).replace(".", ",") if isinstance(cell, float) else str(cell)
         return text.strip().lstrip("0") if text.startswith("01") else text
 
-    name = "ssb_sjo_2017-"
+    clean, name = run(), "ssb_sjo_2017-"
+    files["elveliste"][0]["TypeVassdrag"] = 1.0
+    files["elveliste"][2]["RegionNavn"] = "FJORD"
+    for municipality in files[fishery_key(2024)]:
+        municipality["Merknad"] = "checked"
     other = write(tmp_path / "b", files, "utf-16", resaved)
     write(other, {name: files[name]})
-    assert abundance(other).to_dict()["rivers"] == run()["rivers"]
+    assert abundance(other).to_dict()["rivers"] == clean["rivers"]
 
 
 @pytest.mark.parametrize(

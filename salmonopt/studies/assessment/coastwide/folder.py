@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from salmonopt.errors import InputError
+from salmonopt.inputs.layout import name_key
 from salmonopt.inputs.tables import Sheet, read_table
 from salmonopt.studies.assessment.committee import (
     LIMIT,
@@ -20,6 +22,12 @@ from salmonopt.studies.assessment.records import Fields, MissingFile, Record, re
 
 _NEEDED = ("RegionNavn", "TypeVassdrag", "Delbestand")
 _TEXTS = ("Vassdrag", "VdrNr", "Filnavn", "Latitude", "Longitude", *_NEEDED)
+
+
+@lru_cache(maxsize=4096)
+def code(text: str | None) -> str:
+    """A name or number to match by. Municipality 0101 may have been saved as 101, or as 101.0."""
+    return re.sub(r"^0+|[.,]0+$", "", name_key(text or ""))
 
 
 @dataclass
@@ -91,6 +99,7 @@ class Folder:
 
     def rivers(self) -> list[tuple[Listed, Record]]:
         rivers: dict[str, tuple[Listed, Record]] = {}
+        spellings: dict[str, str] = {}
         places = {}
         for name in ("Latitude", "Longitude"):
             with self.reporting("Coordinates are left out."):
@@ -102,6 +111,7 @@ class Folder:
                 if not named.id or named.id in rivers:
                     raise entry.error("VdrNr", "missing, or the same as in an earlier row.")
                 region = entry.text("RegionNavn") or "no region"
+                region = spellings.setdefault(code(region), region)
                 river = Listed(named.id, named.name, region, flag(entry, "Delbestand"))
                 rivers[river.id] = river, entry
                 for name, column in places.items():

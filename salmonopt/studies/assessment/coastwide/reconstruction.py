@@ -8,12 +8,11 @@ import numpy as np
 
 from salmonopt.errors import InputError
 from salmonopt.studies.assessment.advice import PERIOD
-from salmonopt.studies.assessment.coastwide.folder import Folder, Problem
+from salmonopt.studies.assessment.coastwide.folder import Folder, Problem, code
 from salmonopt.studies.assessment.coastwide.river_catches import RiverStatistics
 from salmonopt.studies.assessment.coastwide.river_runs import river_runs
 from salmonopt.studies.assessment.coastwide.runs import Basis, Run
 from salmonopt.studies.assessment.coastwide.sea_catches import read_fisheries, read_landings
-from salmonopt.studies.assessment.coastwide.sea_keys import code
 from salmonopt.studies.assessment.coastwide.sharing import Shared, share_out
 from salmonopt.studies.assessment.uncertainty import Sampler
 from salmonopt.studies.assessment.weight_classes import CLASSES

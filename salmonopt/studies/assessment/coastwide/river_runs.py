@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from salmonopt.studies.assessment.coastwide.assessed_runs import fill_assessed
-from salmonopt.studies.assessment.coastwide.folder import Folder, Listed
+from salmonopt.studies.assessment.coastwide.folder import Folder, Listed, code
 from salmonopt.studies.assessment.coastwide.river_catches import RiverStatistics
 from salmonopt.studies.assessment.coastwide.runs import USUAL_CATCH_RATE, Basis, Run
 from salmonopt.studies.assessment.coastwide.simple_runs import fill_simple
@@ -27,7 +27,7 @@ def river_runs(
     runs = [Run(river, years) for river, _ in rivers]
     for run, (river, entry) in zip(runs, rivers, strict=True):
         with folder.reporting(STOOD_IN, river=river):
-            run.kind = entry.choice("TypeVassdrag", ("1", "2", "3"))
+            run.kind = code(entry.text("TypeVassdrag"))
             if run.kind == "1":
                 fill_assessed(run, entry, folder, statistics, sampler, reference)
             elif run.kind == "2":
@@ -35,7 +35,7 @@ def river_runs(
             elif run.kind == "3":
                 _fill_reported(run, statistics)
             else:
-                raise entry.error("TypeVassdrag", "the type is missing.")
+                raise entry.error("TypeVassdrag", "the type must be 1, 2 or 3.")
     fill_stand_ins(runs, statistics)
     for run in runs:
         unknown = np.isnan(run.entering).any(axis=1)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from salmonopt.errors import InputError
-from salmonopt.studies.assessment.coastwide.folder import Folder, rows_by_year
-from salmonopt.studies.assessment.coastwide.sea_keys import Keys, code
+from salmonopt.studies.assessment.coastwide.folder import Folder, code, rows_by_year
+from salmonopt.studies.assessment.coastwide.sea_keys import Keys
 from salmonopt.studies.assessment.committee import FISHERY_KEYS, HOME_KEYS, REMAINDERS, SEA_CATCHES
 from salmonopt.studies.assessment.records import Fields, Record
 from salmonopt.studies.assessment.weight_classes import CLASSES

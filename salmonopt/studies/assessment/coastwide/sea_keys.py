@@ -8,17 +8,13 @@ import numpy as np
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.layout import name_key
+from salmonopt.inputs.numerals import readings
 from salmonopt.inputs.tables import MAX_BYTES
 from salmonopt.inputs.text import read_bytes
-from salmonopt.studies.assessment.coastwide.folder import Folder, only_file
+from salmonopt.studies.assessment.coastwide.folder import Folder, code, only_file
 from salmonopt.studies.assessment.committee import subfolder, tables_in
 
 ROUNDING = 0.02  # how far from 1 a row of rounded shares may sum
-
-
-def code(text: str | None) -> str:
-    """A name or number to match by. Spreadsheets drop the zero of municipality 0101."""
-    return name_key(text or "").lstrip("0")
 
 
 @dataclass
@@ -47,7 +43,11 @@ class Keys:
     def _read(self, path: Path) -> Key:
         sheet = self._folder.read(path, self._labels[:1])
         labels = set(map(name_key, self._labels))
-        targets = [column for column in sheet.columns if name_key(column) not in labels]
+        targets = [
+            column
+            for column in sheet.columns
+            if name_key(column) not in labels and not _is_prose(sheet.texts(column))
+        ]
         if not targets:
             raise InputError(f"{path} has no columns of shares.")
         matrix = np.nan_to_num(np.column_stack([sheet.numbers(target) for target in targets]))
@@ -62,3 +62,7 @@ class Keys:
             and all(np.array_equal(row, repeat) for repeat in repeats)
         }
         return Key(targets, shares)
+
+
+def _is_prose(cells: list[str | None]) -> bool:
+    return any(cells) and not any(readings(cell) for cell in cells if cell)

@@ -6,9 +6,9 @@ from statistics import fmean
 
 import numpy as np
 
+from salmonopt.studies.assessment.coastwide.folder import code
 from salmonopt.studies.assessment.coastwide.runs import Run
 from salmonopt.studies.assessment.coastwide.sea_catches import Fisheries
-from salmonopt.studies.assessment.coastwide.sea_keys import code
 
 ABROAD = code("Utlandet")
 
