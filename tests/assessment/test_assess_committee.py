@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from salmonopt.cli import rivers as commands
 from salmonopt.errors import InputError
+from salmonopt.inputs.locations import EXAMPLES
 from salmonopt.studies.assessment.api import assess
 
 app = Typer()
@@ -36,6 +37,7 @@ YEAR = {
 }
 LISTED = "Vassdrag;VdrNr;Filnavn;GBM;GBM_lav;GBM_hoy;GytingSim;Hovedbestand_nr"
 FIRST = "Årelva;001.Z;Første;1500;1500;1500;TRUE;"
+SIDE = "Side;001.ZA;Første;100;100;100;TRUE;001.Z"
 
 
 def folder(path, *changes, listed=(FIRST,), name="Første"):
@@ -102,6 +104,15 @@ def test_what_cannot_be_assessed_is_reported_while_the_rest_go_on(tmp_path):
     assert "2 rivers and 1 river-year could not be assessed" in result.finding
 
 
+def test_a_long_list_of_missing_files_is_abridged_in_the_warning_only(tmp_path):
+    lost = [f"Lost {n};{n};Lost{n};9;8;10;TRUE;" for n in range(30)]
+    result = assess(folder(tmp_path, listed=[FIRST, *lost]))
+    (warning,) = result.warnings
+    assert "no file for 30 listed rivers. (Lost 0; " in warning
+    assert warning.endswith("Lost 7; and 22 more in the table 'Not assessed')")
+    assert len(result.to_dict()["not_assessed"]) == 30
+
+
 def test_nothing_to_assess_is_an_error(tmp_path):
     with pytest.raises(InputError, match="no elveliste.csv"):
         assess(tmp_path)
@@ -109,11 +120,46 @@ def test_nothing_to_assess_is_an_error(tmp_path):
         assess(folder(tmp_path, {"Simulering": 0}))
 
 
-def test_a_tributary_is_not_weighted_twice(tmp_path):
-    path = folder(tmp_path, listed=[FIRST, "Side;001.ZA;Første;100;100;100;TRUE;001.Z"])
-    (summary,) = assess(path).to_dict()["summary"]
-    assert summary["attainment"] == pytest.approx((0.81 + 1) / 2, rel=1e-4)
+def test_a_tributary_is_not_counted_twice(tmp_path):
+    path = folder(tmp_path, *({"Aar": 2020 + n} for n in range(4)), listed=[FIRST, SIDE])
+    data = assess(path, before="2020", after="2023").to_dict()
+    summary = data["summary"][-1]
+    assert summary["attainment"] == pytest.approx(0.81, rel=1e-4)
     assert summary["attainment_weighted"] == pytest.approx(0.81, rel=1e-4)
+    assert [summary[key] for key in ("rivers", "advice_1", "advice_5")] == [1, 0, 1]
+    assert data["comparison"][0]["rivers"] == 1
+    assert [river["advice"] for river in data["rivers"]] == [5, 1]
+
+
+@pytest.mark.parametrize("exclude", ["001.z", ["ÅRELVA"]])
+def test_a_river_is_left_out_by_id_or_name(tmp_path, exclude):
+    result = assess(folder(tmp_path, listed=[FIRST, SIDE]), exclude=exclude)
+    assert list(result.frame["river"]) == ["Side"]
+    assert "Left out as asked: Årelva." in result.finding
+    assert "its tributaries count in its place: Side" in result.warnings[0]
+
+
+def test_the_command_leaves_out_several_rivers_of_a_table():
+    table = EXAMPLES / "rivers.csv"
+    rows = csv.DictReader(table.read_text("utf-8-sig").splitlines())
+    first, second, *rest = dict.fromkeys(row["river"] for row in rows)
+    options = ["--exclude", first, "--exclude", second, "--json", "--draws=1000"]
+    done = CliRunner().invoke(app, [str(table), *options])
+    assert [river["river"] for river in json.loads(done.stdout)["rivers"]] == rest
+
+
+@pytest.mark.parametrize(
+    ("exclude", "message"),
+    [
+        (["Årelv"], "Did you mean 'Årelva'"),
+        (["Side"], "2 rivers are called 'Side'. Give an id: 001.ZA, 7"),
+        (["001.Z", "001.ZA", "7"], "leaves no river"),
+    ],
+)
+def test_an_exclusion_that_is_unclear_is_refused(tmp_path, exclude, message):
+    path = folder(tmp_path, listed=[FIRST, SIDE, "Side;7;Første;9;8;10;TRUE;"])
+    with pytest.raises(InputError, match=message):
+        assess(path, exclude=exclude)
 
 
 def test_the_command_writes_every_format_and_keeps_names_as_text(tmp_path):
