@@ -1,6 +1,7 @@
 """A case: a formulation with values for its parameters."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
@@ -19,9 +20,10 @@ from salmonopt.inputs.formulations import Formulation, load_formulation
 from salmonopt.inputs.in_memory import InMemory
 from salmonopt.inputs.member_tables import names_a_table, table_settings
 from salmonopt.inputs.overrides import Overrides
+from salmonopt.inputs.record_tables import read_records
 from salmonopt.inputs.settings import Setting, field_of, flattened, leaves, members_last, resolve
 from salmonopt.inputs.text import read_text
-from salmonopt.modelling import Branch
+from salmonopt.modelling import Branch, Columns, Records
 from salmonopt.modelling.names import dotted_name, mutable_params
 from salmonopt.modelling.parameters import about
 
@@ -116,7 +118,13 @@ class Case:
         others: list[Setting] = []
         files, notes = list(self.files), list(self.notes)
         for name, value in settings:
-            if names_a_table(self.formulation, name, value):
+            value = os.fspath(value) if isinstance(value, PathLike) else value
+            if (columns := self._columns_of(name)) and isinstance(value, str):
+                files.append(folder / value)
+                records, remarks = read_records(files[-1], columns, self.reading)
+                tables.append((name, records))
+                notes += remarks
+            elif names_a_table(self.formulation, name, value):
                 files.append(folder / value)
                 read, remarks = table_settings(self.formulation, name, files[-1], self.reading)
                 tables += read
@@ -127,6 +135,14 @@ class Case:
         return replace(
             self, settings=settings, files=tuple(files), notes=tuple(notes), provisional=()
         )
+
+    def _columns_of(self, name: str) -> Columns | None:
+        owner = self.formulation.parameter_class
+        return about(owner, name).columns if name in owner.model_fields else None
+
+    @property
+    def records(self) -> dict[str, Records]:
+        return {name: value for name, value in self.parameters if isinstance(value, Records)}
 
     @property
     def warnings(self) -> list[str]:
@@ -159,6 +175,7 @@ class Case:
             "formulation": self.formulation.name,
             "formulation_sha256": self.formulation.digest,
             **leaves(self.parameters),
+            **{f"{name}_sha256": table.digest for name, table in self.records.items()},
             **self.direct,
         }
 

@@ -129,6 +129,8 @@ def _shaped(owner: type[BaseModel], field: str, value: Any) -> Any:
     declared = owner.model_fields[field]
     kinds = _kinds(declared.annotation)
     per = about(owner, field).per
+    if about(owner, field).columns:
+        return value
     if isinstance(value, str) and kinds & {list, tuple}:
         inner = value[1:-1] if value.startswith("[") and value.endswith("]") else value
         if "," in inner or inner != value or (str in kinds and not per):
@@ -186,6 +188,8 @@ def choices(owner: type[BaseModel], field: str) -> list[str]:
 
 def allowed_values(owner: type[BaseModel], field: str) -> str:
     kinds = _kinds(owner.model_fields[field].annotation)
+    if about(owner, field).columns:
+        return "a table's file name"
     if offered := choices(owner, field):
         return "one of " + ", ".join(offered)
     if kinds & {int, float}:
@@ -203,7 +207,8 @@ def _explained(owner: type[BaseModel], given: dict[str, Any], error: ValidationE
         key=lambda item: len(item["loc"]) * (item["loc"][:1] == error.errors()[0]["loc"][:1]),
     )
     if not problem["loc"]:
-        return problem["msg"].removeprefix("Value error, ") + "."
+        message = problem["msg"].removeprefix("Value error, ")
+        return message if message.endswith("?") else f"{message}."
     field = name = str(problem["loc"][0])
     per, place = about(owner, field).per, problem["loc"][-1]
     if per and isinstance(place, int) and isinstance(given.get(field), list):

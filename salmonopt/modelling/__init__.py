@@ -12,6 +12,7 @@ from salmonopt.modelling.age_structured import (
 from salmonopt.modelling.derived import Gain, Replacement
 from salmonopt.modelling.exhibits import Bars, Chart, Level, Line, Points, Table
 from salmonopt.modelling.parameters import ParameterSet, parameter
+from salmonopt.modelling.records import Columns, Records
 from salmonopt.modelling.solution import Comparison, Explanation, Solution
 from salmonopt.modelling.structure import Branch, Timeline, absent, new_model
 
@@ -19,6 +20,7 @@ __all__ = [
     "Bars",
     "Branch",
     "Chart",
+    "Columns",
     "Comparison",
     "Explanation",
     "Gain",
@@ -26,6 +28,7 @@ __all__ = [
     "Line",
     "ParameterSet",
     "Points",
+    "Records",
     "Replacement",
     "Solution",
     "Table",

@@ -17,6 +17,7 @@ class Table:
     note: str = ""
     in_terminal: bool = True
     in_files: bool = True
+    brief: int | None = None  # the rows that are enough for a first reading
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
@@ -59,6 +60,27 @@ class Bars:
 
 
 @dataclass
+class Ranking:
+    """Horizontal bars, the first at the top, for names that are long or many."""
+
+    categories: Sequence[str]
+    lengths: Any
+    label: str = ""
+
+
+@dataclass
+class Places:
+    """Points on a map, in degrees, coloured by `value`; those at 0 are drawn as `if_zero`."""
+
+    x: Any
+    y: Any
+    value: Any
+    names: Sequence[str]
+    label: str = ""
+    if_zero: str = ""
+
+
+@dataclass
 class Level:
     """A reference line across the chart."""
 
@@ -92,7 +114,7 @@ class Cells:
     limits: tuple[float, float] | None = None
 
 
-Mark = Line | Points | Band | Bars | Level | Contours | Cells
+Mark = Line | Points | Band | Bars | Ranking | Places | Level | Contours | Cells
 
 
 @dataclass

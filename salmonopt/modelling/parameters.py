@@ -7,6 +7,8 @@ from typing import Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from salmonopt.modelling.records import Columns
+
 LIMITS = {
     "gt": (operator.gt, "above"),
     "ge": (operator.ge, "at least"),
@@ -23,6 +25,8 @@ class About:
     per: str = ""
     limits: dict[str, float] = field(default_factory=dict)
     most: int = 0
+    columns: Columns | None = None
+    for_report: bool = False
 
     @property
     def range(self) -> str:
@@ -44,18 +48,21 @@ def parameter(
     *,
     per: str = "",
     most: int = 0,
+    columns: Columns | None = None,
+    for_report: bool = False,
     **limits: float,
 ) -> Any:
     """Declare a parameter. The range is given by `gt`, `ge`, `lt` and `le`.
 
     `per` names the list of names (such as `age_classes`) that it has one value for each of.
     A single value is repeated, unless the parameter is declared as `float | list[float]`.
-    `most` is the longest that a list may be.
+    `most` is the longest that a list may be. `columns` makes it a table, given by its file's name.
+    One that is `for_report` is not expected to change the model.
     """
     if unknown := limits.keys() - LIMITS.keys():
-        raise TypeError(f"parameter() takes gt, ge, lt, le, per and most, not {min(unknown)}")
+        raise TypeError(f"parameter() has no option {min(unknown)}")
     declared = Field(baseline, description=meaning)
-    declared.metadata.append(About(symbol, unit, meaning, per, limits, most))
+    declared.metadata.append(About(symbol, unit, meaning, per, limits, most, columns, for_report))
     return declared
 
 

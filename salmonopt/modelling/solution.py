@@ -33,6 +33,15 @@ class Probe(Protocol):
         `at` gives other values for some variables or expressions. NaN for an unknown name.
         """
 
+    def bounds(self, name: str) -> tuple[float | None, float | None]:
+        """Of a free variable; None and None for any other value."""
+
+    def held_back(self, variables: Sequence[str]) -> dict[str, dict[str, float]]:
+        """For each variable, what a unit more of it would cost through each priced limit.
+
+        The stocks follow along their balances, and all else is held. Unknown names are left out.
+        """
+
     def trace(self, held: Mapping[str, Any], without: Sequence[str] = ()) -> dict[str, Any]:
         """Every value, and the "objective", along a curve of the model's own equalities.
 
@@ -45,8 +54,8 @@ class Probe(Protocol):
 class Solution:
     """A checked optimum, by dotted name.
 
-    `rivals` (the best objective on each other branch), `unique` and `model` are there for
-    `explain` only.
+    `rivals` (the best objective on each other branch), `slope`, `unique`, `sensitivities` and
+    `model` are there for `explain` only.
     """
 
     parameters: Any
@@ -58,6 +67,7 @@ class Solution:
     slope: Callable[[str, str], float] = lambda constraint, variable: float("nan")
     margins: Sequence[Margin] = ()
     unique: bool = True
+    sensitivities: Mapping[str, float] = field(default_factory=dict)
     model: Probe = None  # type: ignore[assignment]
 
     def each(self, name: str, members: Sequence[Any]) -> list[float]:
@@ -70,7 +80,7 @@ class Solution:
 class Explanation:
     """Sentences for the finding, facts for the JSON, and exhibits for the reports.
 
-    `notes` say what was left out, and why.
+    `notes` say what could not be said, and why. `assumptions` stand right under the finding.
     """
 
     sentences: list[str] = field(default_factory=list)
@@ -78,6 +88,7 @@ class Explanation:
     tables: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -88,7 +99,8 @@ class Comparison:
     values whose change from a baseline is shown. `logarithmic` says that the objective is a
     utility, whose changes are to be given as equivalent changes in the number of fish. `defining`
     names the parameters that a baseline must share for its objective to be comparable. `rates`
-    names the rates by class that a run called "uniform" must have equal.
+    names the rates by class that a run called "uniform" must have equal. `reference` names
+    the run that stands for present practice, over which the gain is given too.
     """
 
     runs: dict[str, dict[str, Any]]
@@ -99,3 +111,4 @@ class Comparison:
     logarithmic: bool = False
     defining: tuple[str, ...] = ()
     rates: str = "fishing_mortality"
+    reference: str = ""

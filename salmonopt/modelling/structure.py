@@ -26,7 +26,7 @@ def new_model(parameters: BaseModel) -> tuple[Any, Any]:
         value = getattr(parameters, name)
         indexed = members(parameters, name)
         if is_index(parameters, name):
-            value = pyo.Set(initialize=value)
+            value = pyo.Set(initialize=list(value))
         elif indexed is not None:
             numbers = {member: item for member, item in indexed.items() if is_number(item)}
             if any(isinstance(item, str | bool) for item in indexed.values()):

@@ -62,8 +62,12 @@ class Stop:
 
 
 def magnitudes(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A bounded variable that is all but zero counts as zero, unless the others are too."""
     width = np.where(upper > lower, upper - lower, 1)
-    return np.where(np.abs(x) > 1e-300, np.abs(x), np.minimum(width, 1))
+    shares = np.where(np.isfinite(width), np.abs(x) / width, 0)
+    tiny = np.isfinite(width) & (shares < 1e-6 * min(shares.max(initial=0), 1))
+    usual = np.minimum(width, 1)
+    return np.where((np.abs(x) > 1e-300) & ~tiny, np.abs(x), np.maximum(np.abs(x), usual))
 
 
 def run_ipopt(

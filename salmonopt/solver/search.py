@@ -80,6 +80,8 @@ class Search:
         self.descend(next(queue))
         if self.program.is_linear and (self.optima or self.ended("infeasible", "unbounded")):
             return self
+        if self.optima and starts.given and not self.program.small and starts.count is None:
+            return self  # a survey of so many variables would cost much and find little
         further = (starts.count or USUAL_STARTS) - 1
         budget, patience = self.iterations + further * SHARE_OF_A_START, PATIENCE
         for _ in range(further):
@@ -207,7 +209,8 @@ class Search:
             self._note_feasible(x[None], typical)
         self._note_feasible(stop.x[None], typical)
         gone = self.program.positive & (stop.x < 1e-5 * typical)
-        gone |= vanished(measures)[0] & (measures.feasibility[0] <= 1e-6)
+        if np.allclose(measures.f, self.program.violations(stop.x[None], self.p)[0], 1e-3, 0):
+            gone |= vanished(measures)[0] & (measures.feasibility[0] <= 1e-6)
         if stop.status == INFEASIBLE and self.program.m:
             return Ending("infeasible", stop.x)
         if gone.any():

@@ -17,6 +17,7 @@ from salmonopt.solver.linear import largest_by
 from salmonopt.solver.program import Program
 
 TRACE, CROWDED = 1e-100, 1e30  # stocks at which crowding is nothing, and at which it is all
+FEW = 6  # variables in one stock
 LEVELS = (1e4, 1e-2, 1e1, 1e7, 1e10)
 # So that a stock's own edge of extinction does not bind beside another limit at the same rate.
 EDGE_MARGIN = 1e-8
@@ -40,25 +41,63 @@ class Stocks:
         needs: np.ndarray,
     ) -> None:
         self.program, self._never_lost, self._needs = program, never_lost, needs
-        self._rows_of: list[set[int]] = [set() for _ in range(program.n)]
-        self._variables_of: list[set[int]] = [set() for _ in range(program.m)]
-        for row, variable in zip(
-            *(part.tolist() for part in program.jacobian_pattern), strict=True
-        ):
-            self._rows_of[variable].add(row)
-            self._variables_of[row].add(variable)
+        self._indices = indices
+
+    @cached_property
+    def _rows_of(self) -> list[set[int]]:
+        return _neighbours(self.program.jacobian_pattern[::-1], self.program.n)
+
+    @cached_property
+    def _variables_of(self) -> list[set[int]]:
+        return _neighbours(self.program.jacobian_pattern, self.program.m)
+
+    @cached_property
+    def each(self) -> list[Stock]:
         by_index: dict[Hashable, list[int]] = {}
-        for variable in np.flatnonzero(program.positive).tolist():
-            by_index.setdefault(indices[variable], []).append(variable)
-        self.each: list[Stock] = []
-        for variables in () if program.dated else by_index.values():
-            apart = [self._stock([variable]) for variable in variables] if variables[1:] else []
+        for variable in np.flatnonzero(self.program.positive).tolist():
+            by_index.setdefault(self._indices[variable], []).append(variable)
+        found = []
+        for variables in () if self.program.dated else by_index.values():
+            apart = [self._stock([k]) for k in variables] if 1 < len(variables) <= FEW else []
             together = not apart or not all(stock.balances and not stock.needs for stock in apart)
-            self.each += [self._stock(variables)] if together else apart
-        self.losable = np.array([bool(stock.balances) for stock in self.each], bool)
+            found += [self._stock(variables)] if together else apart
+        return found
+
+    @cached_property
+    def losable(self) -> np.ndarray:
+        return np.array([bool(stock.balances) for stock in self.each], bool)
+
+    def are_all_protected(self, p: np.ndarray) -> bool:
+        """Whether each stock has a floor of its own, so that no plan can lose any."""
+        program = self.program
+        rows, columns = program.jacobian_pattern
+        g, bounds = (
+            program.first_order(self.least(p[None], 0.0), p[None])[1],
+            program.bounds(p[None]),
+        )
+        broken = (
+            ((g < bounds.row_lower) | (g > bounds.row_upper))[0] & ~program.equality & ~self._needs
+        )
+        alone = np.bincount(rows, minlength=program.m) == 1
+        protected = {
+            self._indices[k] for k in columns[(broken & alone)[rows] & program.positive[columns]]
+        }
+        indices = {self._indices[k] for k in np.flatnonzero(program.positive).tolist()}
+        return None not in indices and protected == indices
+
+    @cached_property
+    def never_losing(self) -> "Stocks":
+        return Stocks(
+            self.program,
+            [None] * self.program.n,
+            np.ones(self.program.n, bool),
+            self._needs & False,
+        )
 
     def _stock(self, variables: list[int]) -> Stock:
         program = self.program
+        if self._never_lost[variables].any():
+            return Stock(tuple(variables), (), ())
         touched = sorted(set().union(*(self._rows_of[variable] for variable in variables)))
         equalities = [row for row in touched if program.equality[row]]
         needs = [row for row in touched if self._needs[row]]
@@ -67,7 +106,7 @@ class Stocks:
         else:
             emptied = self._at(equalities, variables, 0.0).elements()
             own = [row for row, left in zip(equalities, emptied, strict=True) if left.is_zero()]
-        whole = len(own) >= len(variables) and not self._never_lost[variables].any()
+        whole = len(own) >= len(variables)
         return Stock(tuple(variables), tuple(own) if whole else (), tuple(needs))
 
     def _stocks_in(self, row: int) -> set[int]:
@@ -194,7 +233,7 @@ class Stocks:
     def staying_lost(self, stock: Stock) -> ca.SX:
         """Expressions that are at least zero where this stock could not establish itself."""
         program, own = self.program, list(stock.variables)
-        if len(stock.balances) != len(own) or len(own) > 6 or len(stock.needs) > 1:
+        if len(stock.balances) != len(own) or len(own) > FEW or len(stock.needs) > 1:
             return ca.SX(0, 1)
         symbols, rows = program.x[own], program.g[list(stock.balances)]
         slopes = ca.jacobian(rows, symbols)
@@ -211,3 +250,10 @@ class Stocks:
         level = ca.substitute(program.g[need], symbols, settled)
         lower, upper = program.row_lower[need], program.row_upper[need]
         return column([level - upper if lower.is_minus_inf() else lower - level])
+
+
+def _neighbours(pairs: tuple[np.ndarray, ...], count: int) -> list[set[int]]:
+    found: list[set[int]] = [set() for _ in range(count)]
+    for owner, other in zip(pairs[0].tolist(), pairs[1].tolist(), strict=True):
+        found[owner].add(other)
+    return found

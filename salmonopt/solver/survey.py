@@ -81,7 +81,7 @@ class Survey:
     def points(self) -> np.ndarray:
         if self.stocks.shared.any():
             return self._across_shared_variables()
-        return self._dense() if self.program.small or self.stocks.are_several else self._sparse()
+        return self._dense() if self.program.small else self._sparse()
 
     def settled(
         self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25
@@ -186,7 +186,9 @@ class Survey:
             tried = np.vstack([self.hints, tried])
         if not self.program.positive.any():
             return self._sound(tried, 1.0, steps=8)
-        tried = self._stocked(tried)[0]
+        tried, seeds = self._stocked(tried)
+        if self.stocks.are_several:
+            return np.vstack([seeds, self._sound(tried, RELUCTANT, steps=40)])
         # A path is a chain, in which a stock may have to travel far but cannot be held back.
         ease = np.where(self.program.positive, 1, 1e-4) if self.program.dated else ease
         found = balances.settle(tried, self.p, ease, longest=30 if self.program.dated else 3)

@@ -16,11 +16,12 @@ from pyomo.core import expr as nodes
 from salmonopt.errors import InputError
 from salmonopt.modelling.derived import derived_values, survival_limits
 from salmonopt.modelling.names import dotted_name, mutable_params
+from salmonopt.modelling.signature import Signature, signature
 from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.confirm import Evaluation, Opinion, Sized, second_opinion
 from salmonopt.solver.expressions import Untranslatable, Walker, constant
-from salmonopt.solver.program import Program, pick
+from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
 RUN_OFF = 1e10  # times its start
@@ -104,7 +105,6 @@ class Translation:
             kinks=column(self._smooth.kinks),
         )
         self.program = without_inert_rows(program)
-        self._inert_bounds = column([program.row_lower, program.row_upper])
         self.variables = [self._label(variable) for variable in self.free]
         self.rows = [self._label(constraint) for constraint in constraints]
         self.parameters = [self._label(item) for item in given]
@@ -204,33 +204,8 @@ class Translation:
         return Compiled([self.program.p], self._discounts)
 
     @cached_property
-    def fingerprint(self) -> tuple[Any, ...]:
-        """Equal for two models only if they differ in nothing but the values of p."""
-        program = self.program
-        code = ca.Function("model", [program.x, program.p], self._symbolic_parts).serialize()
-        names = [[label.name for label in labels] for labels in (self.parameters, self.values)]
-        return code, self.layout, names, program.positive.tolist()
-
-    def essence(self, p: np.ndarray) -> tuple[Any, ...]:
-        """Equal for two models that differ in nothing but Params which they do not use."""
-        program, used = self.program, self.used
-        symbols = ca.SX.sym("p", int(used.sum()))  # numbered afresh, as unused ones shift the rest
-        parts = ca.substitute(self._symbolic_parts, [pick(program.p, used)], [symbols])
-        code = ca.Function("model", [program.x, symbols], parts).serialize()
-        names = [label.name for label in self.values]
-        return code, self.layout, names, program.positive.tolist(), p[used].tolist()
-
-    @cached_property
-    def used(self) -> np.ndarray:
-        """Which of p appear anywhere in the model."""
-        appearing = {symbol.name() for symbol in ca.symvar(column(self._symbolic_parts))}
-        return np.array([symbol.name() in appearing for symbol in self.program.p.nonzeros()], bool)
-
-    @property
-    def _symbolic_parts(self) -> list[ca.SX]:
-        program = self.program
-        parts = [program.terms, program.g, program.lower, program.upper, program.row_lower]
-        return [*parts, program.row_upper, program.discount, self.value_symbols, self._inert_bounds]
+    def signature(self) -> Signature:
+        return signature(self.model)
 
     @property
     def layout(self) -> tuple[Any, ...]:

@@ -49,7 +49,7 @@ def classify(solution: Solution) -> str:
         return "linked" if any(margin.control == "linked" for margin in classes) else "constrained"
     if at_the_margin > 1:
         return "constrained" if any(margin.limited for margin in classes) else "tie"
-    return _roman(2 * spared + partly) or "all_fished"
+    return roman(2 * spared + partly) or "all_fished"
 
 
 def _regime(every: Sequence[Margin], classes: Sequence[Margin]) -> str:
@@ -69,7 +69,7 @@ def _follows_its_gain(margin: Margin) -> bool:
     return margin.relation == 0 or margin.rate == (margin.relation > 0)
 
 
-def _roman(number: int) -> str:
+def roman(number: int) -> str:
     units = ["", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"]
     return "x" * (number // 10) + units[number % 10]
 

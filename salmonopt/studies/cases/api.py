@@ -56,25 +56,32 @@ def new(
     if not source.formulation.source:
         raise InputError("new copies a file, and this case was given as a model or a function.")
     code, values = Path(folder, f"{name}.py"), Path(folder, f"{name}.toml")
+    originals = {key: table.path for key, table in source.records.items() if table.path}
+    tables = {key: Path(folder, f"{name}_{key}{path.suffix}") for key, path in originals.items()}
     comments = {
         row[0]: "; ".join(filter(None, [row[5], row[3], row[4]]))
         for row in parameter_table(source).rows
     }
     text = case_text(
         code.name,
-        dict(source.parameters) | source.direct,
+        dict(source.parameters)
+        | dict.fromkeys(source.records)
+        | source.direct
+        | {key: path.name for key, path in tables.items()},
         comments,
         f"Copied from {source.name}.",
         source.distributions,
     )
+    contents = {code: source.formulation.source.encode(), values: text.encode()}
+    contents |= {tables[key]: path.read_bytes() for key, path in originals.items()}
     claimed: list[Path] = []
     try:
-        for path in (code, values):
+        for path in contents:
             path.touch(exist_ok=False)
             claimed.append(path)
-        for path, content in ((code, source.formulation.source), (values, text)):
+        for path, content in contents.items():
             with written_whole(path) as file:
-                file.write(content.encode())
+                file.write(content)
     except (OSError, InputError) as error:
         for made in claimed:
             made.unlink()
@@ -88,7 +95,11 @@ def new(
         "files",
         "Files",
         ["file", "holds"],
-        [[str(code), "the formulation"], [str(values), "the parameters"]],
+        [
+            [str(code), "the formulation"],
+            [str(values), "the parameters"],
+            *([str(path), key] for key, path in tables.items()),
+        ],
     )
     return Result(
         simple_content(

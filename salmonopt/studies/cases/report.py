@@ -34,7 +34,10 @@ def parameter_table(case: Case) -> Table:
         allowed = allowed_values(owner, name).removeprefix("a number ").removeprefix("one of ")
         if isinstance(value, list) and all(item is None for item in value):
             value = None
-        meaning = declared.meaning + (f", by {declared.per}" if declared.per else "")
+        per = declared.per and about(owner, declared.per).columns
+        meaning = declared.meaning + (
+            f", by {per.keys[0] if per else declared.per}" if declared.per else ""
+        )
         rows.append([name, declared.symbol, value, declared.unit, allowed, meaning])
     rows += [
         [name, "", value, "", "a number", "a mutable Param"]

@@ -76,10 +76,14 @@ def solve_branch(
     with located(model.formulation):
         if problem := contradiction(model, p):
             return [Attempt(model, Search(model.program, p), contradiction=problem)]
-    if model.translation.stocks.extinct(p[None])[0]:
-        return [Attempt(model, Search(model.program, p), extinct=True)]
     own = np.array(model.translation.initial if initial is None else initial, float)
-    return _Solving(model, parameters, p, own, starts).attempts()
+    solving = _Solving(model, parameters, p, own, starts)
+    # A large model with a start of its own shows more cheaply that it lives by being solved.
+    attempts = solving.attempts() if solving.trusts_its_start else []
+    lives = any(attempt.best and attempt.model.program.positive.any() for attempt in attempts)
+    if not lives and model.translation.stocks.extinct(p[None])[0]:
+        return [Attempt(model, Search(model.program, p), extinct=True)]
+    return attempts or solving.attempts()
 
 
 class _Solving:
@@ -104,7 +108,11 @@ class _Solving:
         self.given = [centre] * int(has_start or not (hints or whole.program.equality.any()))
         self.given += [] if positive.any() and whole.program.equality.any() else hints
         size = math.ceil((starts or USUAL_STARTS) / USUAL_STARTS)
-        self.survey = Survey(self.stocks, p, centre, hints, size)
+        self.trusts_its_start = bool(self.given) and not whole.program.small and starts is None
+        self.can_lose = positive.any() and not self.stocks.are_all_protected(p)
+        self.survey = Survey(
+            self.stocks if self.can_lose else self.stocks.never_losing, p, centre, hints, size
+        )
 
     def _hints(self, parameters: BaseModel, centre: np.ndarray) -> list[np.ndarray]:
         """An edit can break a formulation's `starts`, and the search does not depend on them."""
@@ -134,7 +142,7 @@ class _Solving:
         return found
 
     def _likely_losses(self) -> list[frozenset[int]]:
-        losses = self.survey.losses() if self.stocks.are_several else []
+        losses = self.survey.losses() if self.can_lose and self.stocks.are_several else []
         if not losses:
             return [frozenset()]
         if not self.stocks.shared.any():  # each stock has a rate of its own, and lives if it can
@@ -180,7 +188,12 @@ class _Solving:
 
     def _reach(self, model: BranchModel, starts: Starts) -> Shortfall | np.ndarray | None:
         """If no equilibrium in the survey meets the limits, ask first whether any can."""
-        if not self.stocks.each or not len(starts.spread.points):
+        if (
+            starts.given
+            or not model.program.positive.any()
+            or model.program.dated
+            or not len(starts.spread.points)
+        ):
             return None
         over_limit = model.program.violations(starts.spread.points, self.p)[2]
         return None if (over_limit <= 0).any() else find_shortfall(model.program, self.p, starts)
@@ -200,7 +213,12 @@ class _Solving:
                 start = model.translation.widened(ending.x[None])[0]
                 gone = model.translation.widened(np.array([ending.gone]))[0] > 0
                 leads.append((self._without(model.variant, gone), [start]))
-        if attempt.best is None or not self.stocks.shared.any() or not self._is_leading(attempt):
+        if not (
+            attempt.best
+            and self.can_lose
+            and self.stocks.shared.any()
+            and self._is_leading(attempt)
+        ):
             return leads
         # On the edge of where a stock lives, or stays lost, the other side may be better still.
         translation, lost, binds = (

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
-
-import pyomo.environ as pyo
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import field_of
-from salmonopt.studies.optimum.branches import BranchModel, declared_models
+from salmonopt.modelling.parameters import about
+from salmonopt.modelling.signature import Signature, signature
+from salmonopt.modelling.structure import no_ceiling
+from salmonopt.studies.optimum.branches import BranchModel
 
 
 def idle_settings(
@@ -20,15 +20,14 @@ def idle_settings(
     changed = {field: without for field in given if (without := _taken_back(case, field))}
     if not changed:
         return []
-    models = models or declared_models(case.formulation, case.branches())
-    used = {
-        label.name
-        for model in models
-        for label, is_used in zip(model.translation.parameters, model.translation.used, strict=True)
-        if is_used
-    }
-    suspects = changed.keys() - set(map(field_of, used))
-    return sorted(field for field in suspects if _builds_the_same(case, changed[field], models))
+    if models is None:
+        ours = _signatures(case)
+    else:
+        ours = {model.name: model.translation.signature for model in models}
+    in_use = {field_of(name) for found in ours.values() for name in found.used}
+    return sorted(
+        field for field in changed.keys() - in_use if _builds_the_same(changed[field], ours)
+    )
 
 
 def warning_of(names: Sequence[str]) -> list[str]:
@@ -40,33 +39,33 @@ def warning_of(names: Sequence[str]) -> list[str]:
 
 def _taken_back(case: Case, field: str) -> Case | None:
     """The case without its settings of one parameter; None if that is the same, or invalid."""
+    owner = type(case.parameters)
+    if field in owner.model_fields and (
+        about(owner, field).for_report or about(owner, field).columns
+    ):
+        return None
     others = tuple(item for item in case.settings if field_of(item[0]) != field)
     try:
         without = replace(case, settings=others).changed([])
     except InputError:
         return None
-    if field in type(case.parameters).model_fields:
+    if field in owner.model_fields:
         return None if without.parameters == case.parameters else without
     dropped = case.direct.items() - without.direct.items()
     return None if dropped <= case.undeclared.items() else without
 
 
-def _builds_the_same(case: Case, other: Case, models: Sequence[BranchModel]) -> bool:
+def _signatures(case: Case) -> dict[str, Signature]:
+    return {name: signature(branch.build()) for name, branch in case.branches().items()}
+
+
+def _builds_the_same(other: Case, ours: dict[str, Signature]) -> bool:
+    """`ours` may lack the branches that only guess at which stocks are lost."""
     try:
         branches = other.branches()
-        first = next(iter(branches.values())).build()
-        if _outline(first) != _outline(models[0].translation.model):
-            return False  # which spares translating a large model again
-        rebuilt = declared_models(case.formulation, branches)
+        extra = [item for name, item in branches.items() if name not in ours]
+        if ours.keys() - branches.keys() or any(item.ceiling is no_ceiling for item in extra):
+            return False
+        return all(signature(branches[name].build()).is_same_problem(ours[name]) for name in ours)
     except InputError:
         return False
-    return _essences(rebuilt, other.direct) == _essences(models, case.direct)
-
-
-def _outline(model: Any) -> list[tuple[str, int]]:
-    parts = model.component_objects((pyo.Var, pyo.Constraint), active=True)
-    return [(part.name, len(part)) for part in parts]
-
-
-def _essences(models: Sequence[BranchModel], direct: dict[str, float]) -> list[Any]:
-    return [(item.name, item.translation.essence(item.parameter_values(direct))) for item in models]

@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.linalg import splu
 
 from salmonopt.solver.balances import Balances
+from salmonopt.solver.linear import as_sparse
 from salmonopt.solver.offsets import Offsets
 from salmonopt.solver.search import Optimum
 from salmonopt.solver.stocks import TRACE
@@ -24,6 +27,7 @@ class ModelProbe:
         self._y, self._p = model.translation.widened_multipliers(optimum.point.y), optimum.point.p
         self._variables = {label.name: k for k, label in enumerate(self._translation.variables)}
         self._rows = {label.name: k for k, label in enumerate(self._translation.rows)}
+        self._bounds = self._program.bounds(self._p)
         self._offsets: dict[tuple[str, ...], Offsets] = {}
 
     @property
@@ -72,10 +76,36 @@ class ModelProbe:
 
     @property
     def ceilings_reached(self) -> set[float]:
-        return set(self._x[self._x == self._program.bounds(self._p).upper].tolist())
+        return set(self._x[self._x == self._bounds.upper].tolist())
 
     def is_expression(self, name: str) -> bool:
         return not self._translation.items[name].is_variable_type()
+
+    def bounds(self, name: str) -> tuple[float | None, float | None]:
+        if name not in self._variables:
+            return None, None
+        lower, upper = (float(end[0, self._variables[name]]) for end in self._bounds[:2])
+        return lower, upper
+
+    def held_back(self, variables: Sequence[str]) -> dict[str, dict[str, float]]:
+        program, names = self._program, [name for name in variables if name in self._variables]
+        entries = program.first_order(self._defined_at, self._p)[3][0]
+        slopes = as_sparse(program.jacobian_pattern, entries, program.m, program.n).tocsr()
+        limits = np.flatnonzero(~program.equality & (self._y[0] != 0))
+        if not names or (following := self._matching(program.equality, [])) is None:
+            return {}
+        chosen, balances = [self._variables[name] for name in names], slopes[program.equality]
+        try:
+            response = -splu(balances[:, following].tocsc()).solve(balances[:, chosen].toarray())
+        except RuntimeError:
+            return {}
+        change = slopes[limits][:, following] @ response + slopes[limits][:, chosen].toarray()
+        rows = [self._translation.rows[row].name for row in limits]
+        costs = (self._y[0, limits, None] * change).T.tolist()
+        return {
+            name: dict(zip(rows, cost, strict=True))
+            for name, cost in zip(names, costs, strict=True)
+        }
 
     def trace(self, held: Mapping[str, Any], without: Sequence[str] = ()) -> dict[str, Any]:
         if not held.keys() <= self._variables.keys() or not set(without) <= self._rows.keys():
@@ -107,7 +137,7 @@ class ModelProbe:
         return dict(zip(names, values.T, strict=True)) | {"objective": objective}
 
     def _off_the_bounds(self, variables: np.ndarray) -> np.ndarray:
-        lower, upper = self._program.bounds(self._p)[:2]
+        lower, upper = self._bounds[:2]
         margin = 1e-3 * np.minimum(upper - lower, 1)
         moved = np.where(self._x <= lower, lower + margin, self._x)
         moved = np.where(self._x >= upper, upper - margin, moved)
@@ -115,11 +145,10 @@ class ModelProbe:
 
     def _matching(self, rows: np.ndarray, held: Sequence[int]) -> np.ndarray | None:
         """A variable for each row to decide: stocks first, then unbounded ones, then unpinned."""
-        from scipy.sparse import csr_matrix
         from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
         program = self._program
-        lower, upper = (bound[0] for bound in program.bounds(self._p)[:2])
+        lower, upper = (bound[0] for bound in self._bounds[:2])
         pinned = (self._x[0] <= lower) | (self._x[0] >= upper)
         reluctance = np.select([program.positive, np.isinf(lower), ~pinned], [1.0, 2, 3], 4)
         row_of, column_of = program.jacobian_pattern

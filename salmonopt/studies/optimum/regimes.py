@@ -29,7 +29,7 @@ class Freeing(NamedTuple):
 def doubts(plan: Comparison, runs: dict[str, Run]) -> list[Doubt]:
     found: list[Doubt] = []
     for (first, one), (second, other) in combinations(runs.items(), 2):
-        if _problem(one) == _problem(other) and not any(second in item.voids for item in found):
+        if _is_same_problem(one, other) and not any(second in item.voids for item in found):
             differing = plan.runs[first].keys() | plan.runs[second].keys()
             text = (
                 f"The same model was solved for {first} and for {second}: the formulation makes no "
@@ -55,8 +55,13 @@ def doubts(plan: Comparison, runs: dict[str, Run]) -> list[Doubt]:
     return sorted(found)
 
 
-def _problem(run: Run) -> list[object]:
-    return [m.translation.essence(m.parameter_values(run.case.direct)) for m in run.models]
+def _is_same_problem(one: Run, other: Run) -> bool:
+    if [model.translation.layout for model in one.models] != [
+        m.translation.layout for m in other.models
+    ]:
+        return False
+    pairs = zip(one.models, other.models, strict=True)
+    return all(a.translation.signature.is_same_problem(b.translation.signature) for a, b in pairs)
 
 
 def _rates(plan: Comparison, run: Run) -> list[str]:

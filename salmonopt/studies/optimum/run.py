@@ -188,6 +188,7 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         present = model.prices.at(optimum.measures, current_value=False)[0]
         run.present_value_prices = _named(model.prices.labels, present)
     solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
+    solution.sensitivities = run.sensitivities
     solution.slope, solution.unique = solution.model.slope, run.checks["unique_optimum"]
     run.explanation, why_not = case.formulation.describe("explain", solution, Explanation())
     run.warnings += [why_not] * bool(why_not)

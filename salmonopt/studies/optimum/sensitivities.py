@@ -8,12 +8,15 @@ its parameters nudged, and any that changed more than its own Param is differenc
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import field_of, numbers, replaced
+from salmonopt.modelling import Branch
 from salmonopt.modelling.parameters import about
+from salmonopt.modelling.signature import signature
 from salmonopt.solver.prices import without_finite_prices
 from salmonopt.solver.search import Optimum
 from salmonopt.studies.optimum.branches import BranchModel
@@ -57,8 +60,8 @@ class _Nudger:
         step = -STEP * (self.values[name] or -1)
         return step if self._allows(name, 2 * step) else -step
 
-    def _rebuilt(self, shifts: Mapping[str, float], pinned: bool = False) -> BranchModel | None:
-        """A Param that is `pinned` takes its new value outright, however `build` assigns to it."""
+    def _rebuilt(self, shifts: Mapping[str, float], pinned: bool = False) -> Any:
+        """The Pyomo model, or None. A Param that is `pinned` takes its new value outright."""
         moved = {name: self.values[name] + by for name, by in shifts.items()}
         own = {name: by for name, by in shifts.items() if name not in self.declared}
         overrides = Overrides(self.case.direct, own)
@@ -68,8 +71,8 @@ class _Nudger:
         formulation = self.case.formulation
         try:
             branches = formulation.branches(replaced(self.case.parameters, moved), overrides)
-            branch = branches.get(name := self.model.whole.name)
-            return BranchModel.built(formulation, name, branch) if branch else None
+            branch = branches.get(self.model.whole.name)
+            return branch.build() if branch else None
         except InputError:
             return None
 
@@ -78,15 +81,10 @@ class _Nudger:
         if not names:
             return []
         shifts = {name: self._step(name) for name in names}
-        nudged = self._rebuilt(shifts)
-        if (
-            nudged is not None
-            and nudged.translation.fingerprint == self.model.whole.translation.fingerprint
-            and all(
-                after == before + shifts.get(name, 0)
-                for (name, before), after in zip(self.given.items(), nudged.given, strict=True)
-            )
-        ):
+        before, rebuilt = self.model.whole.translation.signature, self._rebuilt(shifts)
+        after = None if rebuilt is None else signature(rebuilt)
+        expected = {name: value + shifts.get(name, 0) for name, value in before.given.items()}
+        if after and after.form == before.form and after.given == expected:
             return []
         half = len(names) // 2
         return self.entangled(names[:half]) + self.entangled(names[half:]) if half else names
@@ -105,8 +103,10 @@ class _Nudger:
         return math.nan
 
     def _lagrangian(self, shifts: Mapping[str, float]) -> float:
-        nudged = self._rebuilt(shifts, pinned=True)
-        if nudged is None or nudged.translation.layout != self.model.whole.translation.layout:
+        if (rebuilt := self._rebuilt(shifts, pinned=True)) is None:
+            return math.nan
+        nudged = BranchModel.built(self.case.formulation, self.model.name, Branch(lambda: rebuilt))
+        if nudged.translation.layout != self.model.whole.translation.layout:
             return math.nan
         nudged.translation.never_lost = self.model.translation.never_lost
         nudged = nudged.varied(self.model.variant)

@@ -11,6 +11,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import replaced
+from salmonopt.modelling.signature import signature
 from salmonopt.studies.optimum.attempts import solve_branch
 from salmonopt.studies.optimum.branches import BranchModel, declared_models
 from salmonopt.studies.optimum.outcome import Outcome
@@ -62,7 +63,8 @@ class Template:
             for rule in type(parameters).__pydantic_decorators__.model_validators.values():
                 if rule.info.mode == "after":
                     rule.func(parameters)
-        self.models = declared_models(formulation, formulation.branches(parameters, overrides))
+        branches = formulation.branches(parameters, overrides)
+        self.branch_names, self.models = list(branches), declared_models(formulation, branches)
 
     def covers(self, rows: Table) -> np.ndarray:
         covered = np.ones(len(next(iter(rows.values()))), bool)
@@ -118,13 +120,16 @@ class Template:
         direct = self.case.direct | {leaf: one[name].item() for leaf, name in self.direct.items()}
         try:
             branches = formulation.branches(self.parameters(one, 0), Overrides(direct))
-            fresh = declared_models(formulation, branches)
+            if list(branches) != self.branch_names:
+                return False
+            fresh = [signature(branches[model.name].build()) for model in self.models]
         except InputError:
             return False
-        return [model.name for model in fresh] == [model.name for model in self.models] and all(
-            real.translation.fingerprint == model.translation.fingerprint
+        return all(
+            real.form == model.translation.signature.form
+            and list(real.given) == [label.name for label in model.translation.parameters]
             and np.allclose(
-                real.parameter_values(direct), self.parameter_values(model, one)[0], 1e-14, 0
+                list(real.given.values()), self.parameter_values(model, one)[0], 1e-14, 0
             )
             for real, model in zip(fresh, self.models, strict=True)
         )
