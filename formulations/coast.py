@@ -41,7 +41,10 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     a, h, u, L = before.class_share, before.female_share, before.sea_share, before.limit
     pairs = list(a)
 
-    effort, caught = "1 is the reference years [effort]", "share of the river's run caught [share]"
+    effort, caught = (
+        "x, where 1 is the reference years [effort]",
+        "f, share of the river's run caught [share]",
+    )
     if p.regime == "selective":
         m.sea_effort = pyo.Var(
             fisheries,
@@ -68,10 +71,13 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
         m.fishing_mortality = pyo.Expression(pairs, initialize=before.river_share, doc=caught)
     x, f = m.sea_effort, m.fishing_mortality
     N = m.run = pyo.Var(
-        rivers, within=pyo.PositiveReals, initialize=before.run, doc="before any fishing [kg]"
+        rivers,
+        within=pyo.PositiveReals,
+        initialize=before.run,
+        doc="N, the run before any fishing [kg]",
     )
     S = m.spawners = pyo.Var(
-        rivers, within=pyo.PositiveReals, initialize=before.spawners, doc="spawning females [kg]"
+        rivers, within=pyo.PositiveReals, initialize=before.spawners, doc="S, spawning females [kg]"
     )
 
     # The curve gives φ of its most at the limit, and passes through the reference years.
@@ -104,6 +110,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
         sense=pyo.maximize,
         doc="yearly value of the catch [NOK]",
     )
+    m.numeraire = pyo.Expression(expr=m.catch_value)
 
     @m.Constraint(living, doc="μ, the value of one more kg of spawners [kg]")
     def spawning(m: pyo.Model, i: str) -> pyo.Expression:
@@ -133,7 +140,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
         def whole_run(m: pyo.Model, i: str, c: str) -> pyo.Expression:
             return z[i, c] <= 1
 
-        @m.Constraint(living, doc="the gain from requiring one kg of females less [kg]")
+        @m.Constraint(living, doc="ν, the gain from requiring one kg of females less [kg]")
         def conservation_limit(m: pyo.Model, i: str) -> pyo.Expression:
             return S[i] >= m.required[i].expr
 

@@ -51,21 +51,21 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     m, p = new_model(parameters)
     classes, s, w, gamma = p.age_classes, p.juvenile_survival, p.weight, p.fecundity
 
-    caught = "share of the returning fish that is caught [share]"
+    caught = "f, share of the returning fish that is caught [share]"
     if p.regime == "selective":
         m.fishing_mortality = pyo.Var(classes, bounds=(0, p.max_mortality), doc=caught)
     elif p.regime == "uniform":
         m.uniform_mortality = pyo.Var(
-            bounds=(0, p.max_mortality), doc="the one rate for all [share]"
+            bounds=(0, p.max_mortality), doc="F, the one rate for all [share]"
         )
         m.fishing_mortality = pyo.Expression(classes, initialize=m.uniform_mortality, doc=caught)
     else:
         m.fishing_mortality = pyo.Expression(classes, initialize=p.fixed_mortality, doc=caught)
     f = m.fishing_mortality
-    N = m.pre_adults = pyo.Var(within=pyo.PositiveReals, doc="young fish that go to sea [fish]")
-    B = m.spawners = pyo.Var(within=pyo.PositiveReals, doc="spawning stock [weighted fish]")
+    N = m.pre_adults = pyo.Var(within=pyo.PositiveReals, doc="N, young fish that go to sea [fish]")
+    B = m.spawners = pyo.Var(within=pyo.PositiveReals, doc="B, spawning stock [weighted fish]")
 
-    @m.Expression(classes, doc="pre-adults that return in this class [share]")
+    @m.Expression(classes, doc="ρ, pre-adults that return in this class [share]")
     def return_share(m: pyo.Model, i: str) -> pyo.Expression:
         younger = list(classes)[: classes.ord(i) - 1]
         at_sea = pyo.prod(p.sea_survival[j] * (1 - p.maturation[j]) for j in younger)
@@ -73,14 +73,15 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
 
     rho = m.return_share
 
-    @m.Expression(classes, doc="fish caught [fish]")
+    @m.Expression(classes, doc="H, fish caught [fish]")
     def harvest(m: pyo.Model, i: str) -> pyo.Expression:
         return rho[i] * f[i] * N
 
     m.harvest_value = pyo.Expression(
         expr=sum(p.price[i] * w[i] * m.harvest[i] for i in classes),
-        doc="value of the catch [NOK]",
+        doc="Y, value of the catch [NOK]",
     )
+    m.numeraire = pyo.Expression(expr=m.harvest_value)
     m.economic_yield = pyo.Objective(
         expr=m.harvest_value, sense=pyo.maximize, doc="yearly economic yield [NOK]"
     )
@@ -96,13 +97,13 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     if p.min_spawners is not None:
         m.min_spawners = pyo.Constraint(
             expr=B >= p.min_spawners,
-            doc="the gain from requiring one spawner fewer [weighted fish]",
+            doc="ν, the gain from requiring one spawner fewer [weighted fish]",
         )
     if p.conservation_limit is not None:
         females = sum(p.female_share[i] * w[i] * rho[i] * (1 - f[i]) for i in classes) * N
         m.conservation_limit = pyo.Constraint(
             expr=females >= p.conservation_limit,
-            doc="the gain from requiring one kg of females less [kg]",
+            doc="ξ, the gain from requiring one kg of females less [kg]",
         )
 
     m.gain_per_fecundity = Gain(

@@ -40,6 +40,7 @@ class Parameters(ParameterSet):
     permit_cost: float = parameter(50, "z", "NOK/day", "cost of providing a day", ge=0)
     quality_premium: float = parameter(500, "η", "NOK/day", "most that good catches add to the price", ge=0)
     quality_response: float = parameter(3.33, "κ", "days/fish", "how fast catches add it", ge=0)
+    min_permit_price: float | None = parameter(None, "I_min", "NOK/day", "least price of a permit")
 # fmt: on
 
 
@@ -56,7 +57,7 @@ def build(parameters: Parameters) -> dict[str, pyo.ConcreteModel]:
 
 def equilibrium(parameters: Parameters, native: bool, farmed: bool) -> pyo.ConcreteModel:
     m, p = new_model(parameters)
-    m.stock = pyo.Var(p.stocks, within=pyo.PositiveReals, doc="fish in the river [fish]")
+    m.stock = pyo.Var(p.stocks, within=pyo.PositiveReals, doc="X, Y, fish in the river [fish]")
     X, Y = m.stock.values()
     if not native:
         absent(X)
@@ -65,23 +66,30 @@ def equilibrium(parameters: Parameters, native: bool, farmed: bool) -> pyo.Concr
 
     E = D = surplus = 0
     if p.fishery != "recreational":
-        E = m.effort = pyo.Var(within=pyo.NonNegativeReals, doc="commercial effort [effort]")
+        E = m.effort = pyo.Var(within=pyo.NonNegativeReals, doc="E, commercial effort [effort]")
         revenue = sum(p.price[i] * p.catchability_commercial[i] * m.stock[i] for i in p.stocks)
         m.commercial_profit = pyo.Expression(expr=(revenue - p.effort_cost) * E, doc="[NOK]")
         surplus += m.commercial_profit
     if p.fishery != "commercial":
-        D = m.fishing_days = pyo.Var(within=pyo.NonNegativeReals, doc="permits sold [days]")
+        D = m.fishing_days = pyo.Var(within=pyo.NonNegativeReals, doc="D, permits sold [days]")
         daily_catch = sum(p.catchability_recreational[i] * m.stock[i] for i in p.stocks)
         premium = p.quality_premium * (1 - pyo.exp(-p.quality_response * daily_catch))
         m.permit_price = pyo.Expression(
-            expr=p.choke_price + premium - p.demand_slope * D, doc="[NOK/day]"
+            expr=p.choke_price + premium - p.demand_slope * D,
+            doc="I, the price of a permit [NOK/day]",
         )
         m.angler_surplus = pyo.Expression(expr=p.demand_slope * D**2 / 2, doc="[NOK]")
         m.landowner_profit = pyo.Expression(expr=(m.permit_price - p.permit_cost) * D, doc="[NOK]")
+        if p.min_permit_price is not None:
+            m.min_permit_price = pyo.Constraint(
+                expr=m.permit_price >= p.min_permit_price,
+                doc="ν, the gain from allowing a price one NOK lower [NOK/day]",
+            )
         surplus += m.angler_surplus + m.landowner_profit
     m.surplus = pyo.Objective(expr=surplus, sense=pyo.maximize, doc="yearly surplus [NOK]")
+    m.numeraire = pyo.Expression(expr=m.surplus)
 
-    @m.Expression(p.stocks, doc="fish caught in a year [fish]")
+    @m.Expression(p.stocks, doc="H, fish caught in a year [fish]")
     def harvest(m: pyo.Model, i: str) -> pyo.Expression:
         return (p.catchability_commercial[i] * E + p.catchability_recreational[i] * D) * m.stock[i]
 

@@ -72,19 +72,19 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     s = p.juvenile_survival * (1 - p.lice_mortality)
     years = m.year = pyo.Set(initialize=range(p.years + TAIL))
 
-    caught = "share of the returning fish that is caught [share]"
+    caught = "f, share of the returning fish that is caught [share]"
     if p.regime == "selective":
         m.fishing_mortality = pyo.Var(years, classes, bounds=(0, p.max_mortality), doc=caught)
     elif p.regime == "uniform":
-        m.uniform_mortality = pyo.Var(years, bounds=(0, p.max_mortality), doc="the one rate for all [share]")
+        m.uniform_mortality = pyo.Var(years, bounds=(0, p.max_mortality), doc="F, the one rate for all [share]")
         m.fishing_mortality = pyo.Expression(years, classes, rule=lambda m, t, i: m.uniform_mortality[t], doc=caught)
     else:
         m.fishing_mortality = pyo.Expression(years, classes, rule=lambda m, t, i: p.fixed_mortality[i], doc=caught)
     f = m.fishing_mortality
-    N = m.pre_adults = pyo.Var(years, within=pyo.PositiveReals, doc="young fish at sea [fish]")
-    B = m.spawners = pyo.Var(years, within=pyo.PositiveReals, doc="spawning stock [weighted fish]")
+    N = m.pre_adults = pyo.Var(years, within=pyo.PositiveReals, doc="N, young fish at sea [fish]")
+    B = m.spawners = pyo.Var(years, within=pyo.PositiveReals, doc="B, spawning stock [weighted fish]")
 
-    @m.Expression(classes, doc="pre-adults that return in this class [share]")
+    @m.Expression(classes, doc="ρ, pre-adults that return in this class [share]")
     def return_share(m: pyo.Model, i: str) -> pyo.Expression:
         younger = list(classes)[: classes.ord(i) - 1]
         at_sea = pyo.prod(p.sea_survival[j] * (1 - p.maturation[j]) for j in younger)
@@ -92,12 +92,12 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
 
     rho = m.return_share
 
-    @m.Expression(years, classes, doc="fish that return [fish]")
+    @m.Expression(years, classes, doc="X, fish that return [fish]")
     def run(m: pyo.Model, t: int, i: str) -> pyo.Expression:
         left = t - classes.ord(i)
         return rho[i] * (N[left] if left >= 0 else history(p.initial_pre_adults, -left))
 
-    @m.Expression(years, classes, doc="fish caught [fish]")
+    @m.Expression(years, classes, doc="H, fish caught [fish]")
     def harvest(m: pyo.Model, t: int, i: str) -> pyo.Expression:
         return f[t, i] * m.run[t, i]
 
@@ -105,15 +105,17 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     def harvest_value(m: pyo.Model, t: int) -> pyo.Expression:
         return sum(p.price[i] * w[i] * m.harvest[t, i] for i in classes)
 
+    m.numeraire = pyo.Expression(years, rule=lambda m, t: m.harvest_value[t])
+
     def escaping(t: int, i: str) -> pyo.Expression:
         return (1 - f[t, i]) * m.run[t, i]
 
-    @m.Expression(years, doc="α·ln Y + (1 − α)·ln Q [utility]")
+    @m.Expression(years, doc="W, α·ln Y + (1 − α)·ln Q [utility]")
     def welfare(m: pyo.Model, t: int) -> pyo.Expression:
         from_harvest = alpha * pyo.log(m.harvest_value[t]) if parameters.harvest_weight > 0 else 0
         return from_harvest + (1 - alpha) * pyo.log(sum(w[i] * escaping(t, i) for i in classes))
 
-    @m.Expression(years, doc="present value of a unit of welfare [ratio]")
+    @m.Expression(years, doc="d, present value of a unit of welfare [ratio]")
     def discount_factor(m: pyo.Model, t: int) -> pyo.Expression:
         return (1 + p.discount_rate) ** -t
 
@@ -128,13 +130,13 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
 
     if p.min_spawners is not None:
 
-        @m.Constraint(years, doc="the gain from requiring one spawner fewer [weighted fish]")
+        @m.Constraint(years, doc="ν, the gain from requiring one spawner fewer [weighted fish]")
         def min_spawners(m: pyo.Model, t: int) -> pyo.Expression:
             return B[t] >= p.min_spawners
 
     if p.conservation_limit is not None:
 
-        @m.Constraint(years, doc="the gain from requiring one kg of females less [kg]")
+        @m.Constraint(years, doc="ξ, the gain from requiring one kg of females less [kg]")
         def conservation_limit(m: pyo.Model, t: int) -> pyo.Expression:
             females = sum(p.female_share[i] * w[i] * escaping(t, i) for i in classes)
             return females >= p.conservation_limit

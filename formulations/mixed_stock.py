@@ -33,18 +33,18 @@ def build(parameters: Parameters) -> dict[str, pyo.ConcreteModel]:
     m, p = new_model(parameters)
     alpha, beta = p.productivity, p.capacity
 
-    R = m.run = pyo.Var(p.stocks, within=pyo.PositiveReals, doc="fish that return [fish]")
-    S = m.escapement = pyo.Var(p.stocks, within=pyo.PositiveReals, doc="fish that spawn [fish]")
+    R = m.run = pyo.Var(p.stocks, within=pyo.PositiveReals, doc="R, fish that return [fish]")
+    S = m.escapement = pyo.Var(p.stocks, within=pyo.PositiveReals, doc="S, fish that spawn [fish]")
 
     if p.regime == "selective":
-        h = m.harvest_rate = pyo.Var(p.stocks, bounds=(0, 1), doc="share caught [share]")
+        h = m.harvest_rate = pyo.Var(p.stocks, bounds=(0, 1), doc="h, share caught [share]")
     else:
-        m.harvest_rate = pyo.Var(bounds=(0, 1), doc="share of every run caught [share]")
+        m.harvest_rate = pyo.Var(bounds=(0, 1), doc="H, share of every run caught [share]")
         h = m.stock_rate = pyo.Expression(
-            p.stocks, initialize=m.harvest_rate, doc="share caught [share]"
+            p.stocks, initialize=m.harvest_rate, doc="h, share caught [share]"
         )
 
-    @m.Expression(p.stocks, doc="fish caught [fish]")
+    @m.Expression(p.stocks, doc="C, fish caught [fish]")
     def catch(m: pyo.Model, i: str) -> pyo.Expression:
         return h[i] * R[i]
 
@@ -54,11 +54,11 @@ def build(parameters: Parameters) -> dict[str, pyo.ConcreteModel]:
         doc="yearly value of the catch [value]",
     )
 
-    @m.Constraint(p.stocks, doc="the value of one more spawner [fish]")
+    @m.Constraint(p.stocks, doc="μ, the value of one more spawner [fish]")
     def spawning(m: pyo.Model, i: str) -> pyo.Expression:
         return S[i] == (1 - h[i]) * R[i]
 
-    @m.Constraint(p.stocks, doc="the value of one more returning fish [fish]")
+    @m.Constraint(p.stocks, doc="λ, the value of one more returning fish [fish]")
     def recruitment(m: pyo.Model, i: str) -> pyo.Expression:
         if p.recruitment[i] == "ricker":
             return R[i] == S[i] * pyo.exp(alpha[i] * (1 - S[i] / beta[i]))
@@ -68,14 +68,14 @@ def build(parameters: Parameters) -> dict[str, pyo.ConcreteModel]:
 
     hatcheries = [i for i in p.stocks if p.recruitment[i] == "hatchery"]
 
-    @m.Constraint(hatcheries, doc="the gain from needing one spawner fewer to fill it [fish]")
+    @m.Constraint(hatcheries, doc="ξ, the gain from needing one spawner fewer to fill it [fish]")
     def broodstock(m: pyo.Model, i: str) -> pyo.Expression:
         return S[i] >= beta[i] * pyo.exp(-alpha[i])
 
     m.lost_unless = [m.broodstock]
     protected = [i for i in p.stocks if i in p.min_escapement]
 
-    @m.Constraint(protected, doc="the cost of protecting the last spawner [fish]")
+    @m.Constraint(protected, doc="ν, the cost of protecting the last spawner [fish]")
     def min_escapement(m: pyo.Model, i: str) -> pyo.Expression:
         return S[i] >= p.min_escapement[i]
 

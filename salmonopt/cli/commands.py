@@ -25,6 +25,7 @@ from salmonopt.errors import InputError
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
 
+All = Annotated[bool, typer.Option("--all", help="Print working values and idle bounds too.")]
 Starts = Annotated[
     int | None, option("N", "Starting points for each branch. [default: as needed, up to 8]")
 ]
@@ -44,18 +45,28 @@ def run(
     ] = False,
     time_limit: Annotated[float, option("SECONDS", "How long --certify may take.")] = 60,
     starts: Starts = None,
+    ranges: Annotated[
+        bool,
+        typer.Option("--ranges", help="How far each parameter can move before the plan changes."),
+    ] = False,
+    responses: Annotated[
+        bool,
+        typer.Option("--responses", help="How each value and price moves with each parameter."),
+    ] = False,
+    everything: All = False,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
 ) -> None:
     """Optimum, harvest case, shadow prices and sensitivities."""
+    options: dict[str, Any] = {"certify": certify, "time_limit": time_limit, "starts": starts}
+    options |= {"ranges": ranges, "responses": responses}
     deliver(
-        lambda: salmonopt.run(
-            case, _parsed(settings), certify=certify, time_limit=time_limit, starts=starts
-        ),
+        lambda: salmonopt.run(case, _parsed(settings), **options),
         as_json,
         out,
         debug,
+        everything=everything,
     )
 
 
@@ -70,6 +81,7 @@ def compare(
         ),
     ] = None,
     starts: Starts = None,
+    everything: All = False,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
@@ -84,7 +96,7 @@ def compare(
         before = named[0] if named else dict(_parsed(given)) or None
         return salmonopt.compare(case, _parsed(settings), baseline=before, starts=starts)
 
-    deliver(compute, as_json, out, debug)
+    deliver(compute, as_json, out, debug, everything=everything)
 
 
 def sweep(

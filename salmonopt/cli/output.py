@@ -56,6 +56,7 @@ def deliver(
     as_case: bool = False,
     when_saved: Callable[[], None] = lambda: None,
     if_unsaved: str = "",
+    everything: bool = False,
 ) -> None:
     """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
     from salmonopt.output import files

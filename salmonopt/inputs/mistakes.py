@@ -39,6 +39,12 @@ def guarded(texts: Mapping[str, str]) -> Iterator[None]:
     logger, assign = logging.getLogger("pyomo"), BlockData.__setattr__
 
     def assign_once(block: Any, name: str, value: Any) -> None:
+        if (
+            name == "numeraire"
+            and isinstance(value, pyo.Component)
+            and value.parent_block() is not None
+        ):
+            return object.__setattr__(block, name, value)  # Pyomo allows no second name
         first = block.component(name) if isinstance(value, pyo.Component) else None
         if first is not None and first is not value:
             raise DefinedTwice(

@@ -53,6 +53,21 @@ def derived_values(model: Any) -> dict[str, Gain | Replacement]:
     return found
 
 
+def numeraire_of(model: Any) -> Any:
+    """The component that `m.numeraire` is, or only wraps; None if there is none."""
+    named = getattr(model, "numeraire", None)
+    if named is None and model.component("harvest_value") is not None:
+        # Copies of sea_lice and harvest_path from the first release name none.
+        is_released = hasattr(model, "harvest_utility") or hasattr(model, "reported_welfare")
+        return model.harvest_value if is_released else None
+    if isinstance(named, pyo.Expression):
+        inner = [getattr(member.expr, "parent_component", None) for member in named.values()]
+        wrapped = {id(found()): found() for found in inner if found} if all(inner) else {}
+        if len(wrapped) == 1 and len(only := wrapped.popitem()[1]) == len(named):
+            return only
+    return named
+
+
 def survival_limits(model: Any) -> list[Any]:
     """The members of `m.lost_unless`. Copies from the first release have only its `broodstock`."""
     declared = getattr(model, "lost_unless", None)

@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from salmonopt.solver.linear import as_dense, as_sparse, plus_diagonal, saddle_pattern, solve_each
+from salmonopt.solver.linear import (
+    Pattern,
+    as_dense,
+    as_sparse,
+    plus_diagonal,
+    saddle_pattern,
+    solve_each,
+)
 from salmonopt.solver.measures import Measures
 
 LARGEST_DENSE = 150
@@ -38,17 +45,32 @@ class Matrices:
         self.dense = program.n + program.m <= LARGEST_DENSE
 
     def newton_step(self, slope: np.ndarray, gap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n = self.program.n
-        pattern = saddle_pattern(self.program.jacobian_pattern, n, self.program.hessian_pattern)
+        """The changes in x and y that would cancel each point's `slope` and `gap`."""
+        return self._unscaled(solve_each(*self._system(), self._target(slope, gap)))
+
+    def newton_steps(self, slopes: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a single point, and many right sides."""
+        pattern, entries, diagonal = self._system()
+        size = diagonal.shape[1]
+        matrix = as_sparse(pattern, entries[0], size, size) + sparse.diags(diagonal[0])
+        return self._unscaled(splu(matrix.tocsc()).solve(self._target(slopes, gaps).T).T)
+
+    def _system(self) -> tuple[Pattern, np.ndarray, np.ndarray]:
+        program = self.program
+        pattern = saddle_pattern(program.jacobian_pattern, program.n, program.hessian_pattern)
         entries = np.concatenate([self.hessian, self.jacobian, self.jacobian], axis=1)
-        diagonal = np.concatenate(
-            [np.where(self.free, PRIMAL_DAMPING, 1), np.where(self.active, -DUAL_DAMPING, 1)],
-            axis=1,
+        damping = np.where(self.free, PRIMAL_DAMPING, 1), np.where(self.active, -DUAL_DAMPING, 1)
+        return pattern, entries, np.concatenate(damping, axis=1)
+
+    def _target(self, slope: np.ndarray, gap: np.ndarray) -> np.ndarray:
+        scaled = (
+            np.where(self.free, slope * self.scale, 0),
+            np.where(self.active, gap * self.row_scale, 0),
         )
-        target = -np.concatenate(
-            [np.where(self.free, slope * self.scale, 0), gap * self.row_scale], axis=1
-        )
-        step = np.asfortranarray(solve_each(pattern, entries, diagonal, target))
+        return -np.concatenate(scaled, axis=1)
+
+    def _unscaled(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        step, n = np.asfortranarray(step), self.program.n
         return step[:, :n] * self.scale, step[:, n:] * self.row_scale
 
     def curves_upward(self, margin: float, penalty: float) -> np.ndarray:

@@ -25,11 +25,15 @@ class Offsets:
         y = ca.SX.sym("y", program.m)
         slopes = [ca.gradient(part, offsets) for part in (f, ca.dot(y, g))]
         self._slopes = Compiled([program.x, program.p, y, offsets], slopes)
+        self._f = Compiled([program.x, program.p, offsets], [f])
         levels = column([translation.symbol(item) for item in items])
         self.levels = Compiled([program.x, program.p], [levels])
         depends = ca.jacobian_sparsity(levels, program.x)
         self.can_vary = np.isin(np.arange(self.count), depends.row())
         self.can_move_apart = ca.sprank(depends) == self.can_vary.sum()
+
+    def f(self, x: np.ndarray, p: np.ndarray, moved: float) -> np.ndarray:
+        return self._f(x, p, np.full((len(x), self.count), moved))[0][:, 0]
 
     def slopes(self, x: np.ndarray, p: np.ndarray, y: np.ndarray, moved: Any = 0.0) -> Slopes:
         """With the items `moved` by so much."""

@@ -36,7 +36,9 @@ class Prices:
                 if program.equality[k]
                 else "gain per unit of loosening"
             )
-            found.append((replace(label, meaning=label.meaning or usual), k))
+            found.append(
+                (replace(label, meaning=label.meaning or usual, is_gain=not program.equality[k]), k)
+            )
             if has_lower[k] and has_upper[k] and not program.equality[k]:
                 found += [(_side(label, "lower"), m + k), (_side(label, "upper"), 2 * m + k)]
         has_lower, has_upper = _finite(program.lower) & ~program.positive, _finite(program.upper)
@@ -125,7 +127,12 @@ def pyomo_duals(translation: Translation, measures: Measures) -> list[np.ndarray
 
 
 def _side(label: Label, side: str) -> Label:
-    return replace(label, name=f"{label.name}.{side}", meaning=f"the gain from {SIDES[side]} bound")
+    return replace(
+        label,
+        name=f"{label.name}.{side}",
+        meaning=f"the gain from {SIDES[side]} bound",
+        is_gain=True,
+    )
 
 
 def _finite(bounds: ca.SX) -> np.ndarray:

@@ -210,6 +210,31 @@ class Program:
                 total += ca.dot(multiplier, ca.if_else(ca.fabs(part) < np.inf, part, 0))
         return Compiled([self.x, self.p, *multipliers], [total, ca.gradient(total, self.p)])
 
+    def pushed(self, points: Points, dp: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The slopes along `dp` of x, of the Lagrangian's slope, and of each active row's gap.
+
+        The free variables and the multipliers are held, and the others move with their bounds.
+        """
+        lower, upper, row_lower, row_upper = self._pushed_bounds(points.p, dp)
+        dx = np.select([points.side < 0, points.side > 0], [lower, upper], 0.0)
+        slope, g = self._pushed(points.x, points.y, points.p, np.ones((len(dp), 1)), dx, dp)
+        return dx, slope, g - np.where(points.row_side < 0, row_lower, row_upper)
+
+    @cached_property
+    def _pushed_bounds(self) -> Compiled:
+        dp = ca.SX.sym("dp", self.p.numel())
+        ends = [self.lower, self.upper, self.row_lower, self.row_upper]
+        return Compiled([self.p, dp], [_along(end, self.p, dp) for end in ends])
+
+    @cached_property
+    def _pushed(self) -> Compiled:
+        y, factor, slope, _ = self._second_order
+        dx, dp = ca.SX.sym("dx", self.n), ca.SX.sym("dp", self.p.numel())
+        moved = [
+            _along(part, column([self.x, self.p]), column([dx, dp])) for part in (slope, self.g)
+        ]
+        return Compiled([self.x, y, self.p, factor, dx, dp], moved)
+
     def restricted(
         self, terms: ca.SX, rows: np.ndarray, free: np.ndarray | None = None
     ) -> "Program":
@@ -229,6 +254,16 @@ class Program:
             self.equality[rows],
             kinks=self.kinks,
         )
+
+
+def _along(expressions: ca.SX, symbols: ca.SX, direction: ca.SX) -> ca.SX:
+    """An infinite slope counts for nothing in a direction that does not move its symbol."""
+    if not expressions.numel():
+        return expressions
+    slopes = ca.jacobian(expressions, symbols)
+    entries = column(slopes.nonzeros())
+    finite = ca.if_else(ca.fabs(entries) < np.inf, entries, 0) if slopes.nnz() else entries
+    return ca.SX(slopes.sparsity(), finite) @ direction
 
 
 def pick(symbols: ca.SX, chosen: np.ndarray) -> ca.SX:

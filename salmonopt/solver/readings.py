@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from salmonopt.modelling.derived import Gain, Replacement
 from salmonopt.modelling.names import dotted_name
+from salmonopt.modelling.sense import senseless, sensible_range
 from salmonopt.modelling.solution import Margin
 from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.linear import as_dense, sum_by
+from salmonopt.solver.money import Money
 from salmonopt.solver.offsets import Offsets
 from salmonopt.solver.stocks import TRACE
 from salmonopt.solver.translate import Label, ModelError, Translation, described
 
 TIE = 1e-9
+PLAN = ("fishing_mortality", "sea_effort", "harvest", "catch")
 
 
 @dataclass
@@ -39,10 +43,23 @@ class Readings:
 
     def __init__(self, translation: Translation) -> None:
         self.translation = translation
-        self.labels = list(translation.values)
+        varies = ca.which_depends(translation.value_symbols, translation.program.x, 1, True)
+        # A constant is a step on the way, unless it is a given rate.
+        self.labels = [
+            replace(
+                label,
+                is_working=not moves
+                and not translation.items[label.name].is_variable_type()
+                and label.name.partition(".")[0] not in PLAN,
+            )
+            for label, moves in zip(translation.values, varies, strict=True)
+        ]
+        self.money = (
+            None if translation.numeraire is None else Money(translation, translation.numeraire)
+        )
         self._rows = {id(row): k for k, row in enumerate(translation.constraints)}
         for name, item in translation.derived.items():
-            label = Label(name, *described(item.doc))
+            label = Label(name, *described(item.doc), is_working=True)
             if isinstance(item, Gain):
                 stem = dotted_name(item.rates)
                 names = [
@@ -74,6 +91,19 @@ class Readings:
             else:
                 parts.append(np.full((len(x), len(item.rates)), np.nan))
         return np.hstack(parts) + 0.0
+
+    def senseless(self, values: np.ndarray) -> dict[int, str]:
+        """A remark for each point that has a value out of its sensible range."""
+        low, high = np.array([sensible_range(k.name, k.unit) for k in self.labels]).T
+        slack = 1e-9 * np.nanmax(np.abs(values), axis=1, keepdims=True).clip(0, 1)
+        beyond = (values < low - slack) | (values > high + slack)
+        firsts = {
+            point: beyond[point].argmax() for point in np.flatnonzero(beyond.any(axis=1)).tolist()
+        }
+        return {
+            point: senseless(self.labels[k].name, values[point, k] > 1)
+            for point, k in firsts.items()
+        }
 
     @cached_property
     def _by_rates(self) -> tuple[Offsets, np.ndarray]:

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
 from salmonopt.errors import InputError
-from salmonopt.modelling.derived import derived_values, survival_limits
+from salmonopt.modelling.derived import derived_values, numeraire_of, survival_limits
 from salmonopt.modelling.names import dotted_name, mutable_params
 from salmonopt.modelling.signature import Signature, signature
 from salmonopt.modelling.structure import is_absent
@@ -51,6 +51,9 @@ class Label:
     unit: str = ""
     reported: bool = True
     undated: bool = False  # in a model with a timeline, but not indexed by its years
+    year: Any = None
+    is_gain: bool = False  # a price that is a gain, where others are changes in the objective
+    is_working: bool = False  # a value that only helps to work out others
 
 
 class Translation:
@@ -114,11 +117,15 @@ class Translation:
 
         self._any.known |= self._smooth.known
         self.derived = derived_values(model)
+        self.numeraire = numeraire_of(model)
+        hidden = {
+            *self.derived,
+            *([] if self.numeraire is model.component("numeraire") else ["numeraire"]),
+        }
         shown = [
             (label, item)
             for item in model.component_data_objects((pyo.Var, pyo.Expression), active=True)
-            if (label := self._label(item)).reported
-            and item.parent_component().name not in self.derived
+            if (label := self._label(item)).reported and item.parent_component().name not in hidden
         ]
         self.values = [label for label, _ in shown]
         self.items = {label.name: item for label, item in shown}
@@ -253,7 +260,7 @@ class Translation:
             constant(math.inf) if variable.upper is None else self._walk(variable, variable.upper),
         )
 
-    def _year(self, item: Any) -> Any:
+    def year_of(self, item: Any) -> Any:
         component = item.parent_component()
         if not self.dated or not component.is_indexed():
             return None
@@ -267,16 +274,16 @@ class Translation:
         return index[0] if isinstance(index, tuple) else index
 
     def _discount(self, item: Any) -> Any:
-        year = self._year(item)
+        year = self.year_of(item)
         return (
             constant(1) if year is None else self._walk(item, self._timeline.discount_factor[year])
         )
 
     def _label(self, item: Any) -> Label:
         meaning, unit = described(item.parent_component().doc)
-        year = self._year(item)
+        year = self.year_of(item)
         reported = year is None or self._timeline.years.ord(year) <= self._timeline.reported
-        return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None)
+        return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None, year)
 
 
 def described(doc: str | None) -> tuple[str, str]:

@@ -16,7 +16,7 @@ from salmonopt.solver.starts import MOST_STARTS
 from salmonopt.studies.optimum.compare import compare_case
 from salmonopt.studies.optimum.compare_report import comparison_content
 from salmonopt.studies.optimum.idle import idle_settings, warning_of
-from salmonopt.studies.optimum.run import solve_case
+from salmonopt.studies.optimum.run import add_statics, solve_case
 from salmonopt.studies.optimum.run_report import run_content
 
 
@@ -29,12 +29,16 @@ def run(
     certify: bool = False,
     time_limit: float = 60,
     starts: int | None = None,
+    ranges: bool = False,
+    responses: bool = False,
     **parameters: Any,
 ) -> Answer:
     """Solve a case: its optimum, harvest case, shadow prices, sensitivities and checks.
 
     Parameters are keywords, or dotted names in `settings`. With `certify`, SCIP bounds the
     global optimum within `time_limit` seconds. `starts` sets the number of starting points.
+    `ranges` adds how far each parameter can move before the plan changes, and `responses` how
+    each value and price moves with it.
     """
     if not is_number(time_limit) or not 0 < time_limit < math.inf:
         raise InputError(
@@ -46,6 +50,7 @@ def run(
     loaded = case_with(case, settings, parameters)
     found = solve_case(loaded, time_limit if certify else None, starts=starts)
     found.warnings += warning_of(idle_settings(loaded, found.models))
+    add_statics(found, ranges, responses)
     return Answer(run_content(found))
 
 

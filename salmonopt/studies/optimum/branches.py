@@ -106,6 +106,15 @@ class BranchModel:
             translation.sense * measures.f + 0.0, values, self.prices.at(measures), margins
         )
 
+    def money_prices(self, measures: Measures, prices: np.ndarray) -> np.ndarray | None:
+        """Of `prices` as they are reported; None without a numeraire."""
+        if (money := self.readings.money) is None:
+            return None
+        if self.translation.dated:
+            prices = self.prices.at(measures, current_value=False)
+        slopes = money.slopes(self.translation.widened(measures.defined_at), measures.points.p)
+        return money.of_prices(self.prices.labels, prices, slopes)
+
     def admits(self, x: np.ndarray) -> np.ndarray:
         """A variant that lets stocks be zero is only for the points at which one of them is."""
         emptiable = self.program.emptiable

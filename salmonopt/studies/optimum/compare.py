@@ -76,6 +76,24 @@ class Compared:
             return math.nan
         return start.probe.fish_for(change.case) - 1 if change.change else 0.0
 
+    def in_money(self, change: Change, short: Run) -> float:
+        """The money that would bring the run `short` level with the other side of this change."""
+        if (
+            change.quantity != "objective"
+            or short.probe is None
+            or not math.isfinite(change.change)
+        ):
+            return math.nan
+        other = change.baseline if short.objective == change.case else change.case
+        return short.probe.money_for(other) if change.change else 0.0 * short.money_slope
+
+    @property
+    def gain_over_reference(self) -> Change | None:
+        if not {self.plan.of, self.plan.reference} <= self.runs.keys():
+            return None
+        sides = self.runs[self.plan.reference], self.runs[self.plan.of]
+        return Change(self.plan.of, "objective", *(run.objective for run in sides))
+
     @property
     def gain(self) -> Change | None:
         """Its change is NaN if either run has no objective, or is not what it is called."""

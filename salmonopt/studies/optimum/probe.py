@@ -1,7 +1,7 @@
 """Putting questions to a model at its optimum: slopes, curves, and the worth of more fish."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -181,19 +181,34 @@ class ModelProbe:
 
     def fish_for(self, objective: float) -> float:
         """The factor on every stock that would give this objective; NaN if there is none."""
+        return math.exp(
+            _root(lambda log: self.with_more_fish(math.exp(log)) - objective, 0.25, 200)
+        )
 
-        def miss(logarithm: float) -> float:
-            return self.with_more_fish(math.exp(logarithm)) - objective
-
-        near, at_start = 0.0, miss(0.0)
-        if at_start == 0:
-            return 1.0
-        step = -0.25 if (miss(1e-3) - at_start) * at_start > 0 else 0.25
-        while (beyond := miss(step)) * at_start > 0 and abs(step) < 200:
-            near, step = step, 2 * step
-        if not beyond * at_start <= 0:
+    def money_for(self, objective: float) -> float:
+        """The money, each year, that would bring the objective to this with the plan held."""
+        if (money := self._whole.readings.money) is None:
             return math.nan
-        for _ in range(55):
-            middle = (near + step) / 2
-            near, step = (middle, step) if miss(middle) * at_start > 0 else (near, middle)
-        return math.exp(near)
+        usual = abs(money.level(self._x, self._p)) or 1
+        return _root(
+            lambda amount: money.objective_with(self._x, self._p, amount) - objective,
+            0.05 * usual,
+            1e12 * usual,
+        )
+
+
+@np.errstate(all="ignore")
+def _root(miss: Callable[[float], float], step: float, farthest: float) -> float:
+    """Outward from 0, and then by bisection. Where `miss` is undefined counts as past the root."""
+    near, at_start = 0.0, miss(0.0)
+    if at_start == 0:
+        return 0.0
+    step *= -1 if (miss(1e-3 * step) - at_start) * at_start > 0 else 1
+    while miss(step) * at_start > 0:
+        near, step = step, 2 * step
+        if abs(step) > farthest:
+            return math.nan
+    for _ in range(60):
+        middle = (near + step) / 2
+        near, step = (middle, step) if miss(middle) * at_start > 0 else (near, middle)
+    return near if miss(step) * at_start <= 0 else math.nan

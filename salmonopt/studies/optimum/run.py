@@ -10,17 +10,22 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Explanation, Solution
 from salmonopt.modelling.names import dotted_name
-from salmonopt.solver.search import SAME_VALUE
+from salmonopt.solver.search import SAME_VALUE, Optimum
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.certify import certify
+from salmonopt.studies.optimum.corners import OneSided, one_sided_prices
 from salmonopt.studies.optimum.failures import why_failed
+from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.outcome import Outcome, find_optimum
 from salmonopt.studies.optimum.probe import ModelProbe
+from salmonopt.studies.optimum.ranges import Edge, ranges
+from salmonopt.studies.optimum.responses import responses
 from salmonopt.studies.optimum.sensitivities import sensitivities
 
+MOST_RANGES, MOST_RESPONSES = 20, 100
 NOT_UNIQUE = (
     "The optimum is not unique: other values of the variables give the same objective, to within "
     "rounding."
@@ -64,6 +69,14 @@ class Run:
     labels: dict[str, list[Label]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     probe: ModelProbe | None = None  # of an optimum
+    nudger: Nudger | None = None
+    money_unit: str | None = None
+    money_prices: dict[str, float] | None = None
+    money_slope: float = math.nan  # of the objective, by the money of the first year
+    one_sided_prices: dict[str, OneSided] = field(default_factory=dict)
+    ranges: dict[str, tuple[Edge, Edge]] | None = None
+    responses: dict[str, dict[str, float]] | None = None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def models(self) -> list[BranchModel]:
@@ -162,7 +175,11 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     if infinite := [name for name, price in run.shadow_prices.items() if math.isinf(price)]:
         run.warnings.append(no_finite_price(infinite))
     elif not run.checks["unique_multipliers"]:
-        run.warnings.append(PRICES_NOT_UNIQUE)
+        one_sided = one_sided_prices(model, optimum.measures) if detailed else None
+        run.one_sided_prices = one_sided or {}
+        run.warnings += [PRICES_NOT_UNIQUE] * (one_sided is None)
+    run.warnings += model.readings.senseless(report.values).values()
+    _add_money(run, model, optimum, report.prices)
     run.warnings += [
         f"Branch {attempt.model.name} could not be solved, and a better optimum may lie on it."
         for attempt in outcome.attempts
@@ -183,7 +200,8 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     run.branches = _branches(outcome)
     count = len(model.translation.params)
     run.given = _named(model.translation.parameters[:count], optimum.point.p[0, :count])
-    run.sensitivities = sensitivities(case, model, optimum)
+    run.nudger = Nudger(case, model)
+    run.sensitivities = sensitivities(run.nudger, optimum)
     if model.translation.dated:
         present = model.prices.at(optimum.measures, current_value=False)[0]
         run.present_value_prices = _named(model.prices.labels, present)
@@ -195,6 +213,42 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     if not isinstance(run.explanation, Explanation):
         raise InputError(
             f"{case.formulation.locate('explain')}: explain() must return an Explanation."
+        )
+
+
+def _add_money(run: Run, model: BranchModel, optimum: Optimum, prices: np.ndarray) -> None:
+    money, found = model.readings.money, model.money_prices(optimum.measures, prices)
+    if money is None or found is None:
+        return
+    x = model.translation.widened(optimum.measures.defined_at)
+    run.money_unit, run.money_slope = money.unit, float(money.slopes(x, optimum.point.p)[0, 0])
+    run.money_prices = _named(model.prices.labels, found[0])
+    if math.isnan(run.money_slope):
+        run.notes.append("Prices cannot be given in money: the objective ignores the numeraire.")
+
+
+def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
+    """A large model gets them for the parameters whose 1% matters most."""
+    if run.nudger is None or not (with_ranges or with_responses):
+        return
+    nudger, optimum = run.nudger, run.outcome.ranked[0].search.optima[0]
+    names = list(nudger.values)
+
+    def most_telling(count: int, what: str) -> list[str]:
+        if nudger.model.program.small or len(names) <= count:
+            return names
+        run.notes.append(f"{what} are given for the {count} parameters whose 1% matters most.")
+        effect = {k: np.nan_to_num(abs(run.sensitivities[k] * nudger.values[k])) for k in names}
+        return sorted(names, key=effect.__getitem__, reverse=True)[:count]
+
+    with np.errstate(all="ignore"):
+        if with_ranges:
+            run.ranges = ranges(nudger, run.outcome, most_telling(MOST_RANGES, "Ranges"))
+        if with_responses:
+            run.responses = responses(nudger, optimum, most_telling(MOST_RESPONSES, "Responses"))
+    if with_responses and not (run.checks["unique_optimum"] and run.checks["unique_multipliers"]):
+        run.warnings.append(
+            "At a tie or a corner, a response may hold in one direction only, or none."
         )
 
 
