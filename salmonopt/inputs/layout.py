@@ -8,13 +8,18 @@ from functools import lru_cache
 from statistics import median
 
 from salmonopt.errors import InputError
-from salmonopt.inputs.numerals import readings
+from salmonopt.inputs.numerals import MISSING, readings
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 10_000_000
 HEADER_WITHIN = 100
 _TOTALS = frozenset(["total", "totals", "totalt", "grand total", "sum", "i alt"])
+_WORD = re.compile(r"[^\W\d_]{2,}")
+_FOOTNOTE_MARK = re.compile(r"[*†‡]+|[a-z][)/.]?|\d\d?[)/]|[(\[]\w[)\]]")
+# The digits that a unit may hold: a power of ten (1000 fish, '000, 10^6) or an exponent (m2).
+_DIGITS_OF_A_UNIT = re.compile(r"10\^\d|(?<!\d)1?(?:[ ,.']?000)+(?!\d)|(?<=[a-z])\^?-?[123]\b")
+_UNIT_OF_TEXT = re.compile(r"|-|[(\[].*[)\]]|name|text|id|code|units?:?", re.IGNORECASE)
 
 Cell = str | float
 Row = tuple[int, list[Cell]]  # its number in the file, and its trimmed cells
@@ -96,17 +101,22 @@ def split(grid: Grid, expected: Collection[str]) -> tuple[list[Cell], list[Row]]
     below = grid.rows[at + 1 :]
     while below and not filled(below[-1][1]):
         below.pop()
+    numeric = _numeric_columns(below)
+    units = below[0][1] if below and _is_units(below[0][1], numeric) else None
     body = []
     for number, cells in below:
         if not filled(cells):
             left_out.setdefault("empty", []).append(number)
         elif cells == header:
             left_out.setdefault("a repeat of the header", []).append(number)
-        elif str(cells[0]).startswith("#") and _is_remark(cells, header):
+        elif str(cells[0]).startswith("#") and _is_note(cells, header, numeric):
             left_out.setdefault("a comment", []).append(number)
+        elif cells == units:
+            named = ", ".join(str(cell) for cell in cells if cell != "")
+            left_out.setdefault(f"units ({named}), which convert nothing", []).append(number)
         else:
             body.append((number, cells))
-    while len(body) > 1 and _is_remark(body[-1][1], header):
+    while len(body) > 1 and _is_note(body[-1][1], header, numeric):
         left_out.setdefault("a note below the table", []).insert(0, body.pop()[0])
     if len(body) > 1 and _is_total(body[-1][1]) and not any(_is_total(r) for _, r in body[:-1]):
         left_out["a total"] = [body.pop()[0]]
@@ -117,15 +127,50 @@ def split(grid: Grid, expected: Collection[str]) -> tuple[list[Cell], list[Row]]
     return header, body
 
 
-def _is_remark(cells: list[Cell], header: list[Cell]) -> bool:
-    """Text alone: one cell, or a sentence that the separator happened to cut."""
-    if filled(header) < 2 or any(map(_is_number, cells[:1])) or cells[0] == "":
+def _numeric_columns(rows: Sequence[Row]) -> set[int]:
+    top = (cells for _, cells in rows[:HEADER_WITHIN])
+    return {at for cells in top for at, cell in enumerate(cells) if _is_number(cell)}
+
+
+def _is_units(cells: list[Cell], numeric: Collection[int]) -> bool:
+    """Words over the columns of numbers, and no name over the others."""
+    if any(map(_is_number, cells)):
         return False
-    if filled(cells) == 1:
-        return True
-    first = str(cells[0])
-    labelled = first.startswith(("#", "*")) or ": " in first or first.endswith(":")
-    return labelled and (filled(cells) < filled(header) / 2 or not any(map(_is_number, cells)))
+    texts = [str(cell).lower() for cell in cells]
+    over_numbers = [text for at, text in enumerate(texts) if at in numeric]
+    return (
+        any(text not in MISSING and re.search(r"[\w%]", text) for text in over_numbers)
+        and not any(re.search("[0-9]", _DIGITS_OF_A_UNIT.sub("", text)) for text in over_numbers)
+        and all(_UNIT_OF_TEXT.fullmatch(text) for at, text in enumerate(texts) if at not in numeric)
+    )
+
+
+def _words(cell: Cell) -> int:
+    """How many words a cell has. What may be a value, such as 12O0 or 785 kg, has none."""
+    if not isinstance(cell, str) or cell.lower() in MISSING or re.fullmatch(r"#\S+[!?]", cell):
+        return 0
+    count = len(_WORD.findall(cell))
+    return 0 if cell.startswith("=") or (count < 2 and re.search(r"\d", cell)) else count
+
+
+def _is_note(cells: list[Cell], header: list[Cell], numeric: Collection[int]) -> bool:
+    """Prose in any column: one cell, a label with its text, or a sentence cut by the separator."""
+    (start, first), *rest = ((at, cell) for at, cell in enumerate(cells) if cell != "")
+    if filled(header) < 2 or not isinstance(first, str) or _is_number(first.strip("*")):
+        return False
+    if re.match(r"\*|#(?!\S+[!?]$|N/A$)", first) or ": " in first or first.endswith(":"):
+        return filled(cells) < filled(header) / 2 or not any(map(_is_number, cells))
+    is_sentence = _words(first) >= 3
+    if not rest:
+        # In a column of text, a word or two may be a choice in a row that gives nothing else.
+        return _words(first) > 0 if start in numeric else start == 0 or is_sentence
+    if not all(_words(cell) for _, cell in rest):
+        return False
+    if _FOOTNOTE_MARK.fullmatch(first):
+        return any(_words(cell) >= 3 for _, cell in rest)
+    if start in numeric:
+        return _words(first) > 0 and any(_words(cell) >= 3 for cell in cells)
+    return is_sentence and any(at in numeric and _words(cell) > 1 for at, cell in rest)
 
 
 def _is_total(cells: list[Cell]) -> bool:

@@ -91,6 +91,63 @@ def test_forms_of_one_table(read, form, expected):
     assert_clean(read(FORMS[form], *expected))
 
 
+COUNTS = "year,spawners,recruits\n2001,1000,3100\n2002,2500,4900\n"
+NOTES = [
+    ",Counts after 2004 come from the new weir,",
+    ",,Preliminary",
+    ",,,,Beside the table",
+    ",Counts in 2004, and later, are from the weir",
+    ",Source:,The county",
+    "a,Counted from the air,",
+    ",* 2002 is preliminary,\n,,Revised in May 2003",
+]
+
+
+@pytest.mark.parametrize("gap", ["", ",,\n"])
+@pytest.mark.parametrize("note", NOTES)
+def test_a_note_under_the_table_may_sit_in_any_column(read, gap, note):
+    sheet = read(COUNTS + gap + note, "spawners")
+    assert sheet.numbers("spawners").tolist() == [1000, 2500]
+    assert "a note below the table" in sheet.notes[-1]
+
+
+@pytest.mark.parametrize("gap", ["", ",,\n"])
+@pytest.mark.parametrize(
+    "row",
+    [
+        "2003,12O0,4100",
+        ",12O0,",
+        ",785 fish,",
+        ",#DIV/0!,",
+        "2003,no count was made,",
+        ",l2OO,4I",
+        ",*1200,",
+    ],
+)
+def test_a_mistyped_last_row_is_no_note(read, gap, row):
+    with pytest.raises(InputError, match="column 'spawners'.*is not a number"):
+        read(COUNTS + gap + row, "spawners").numbers("spawners")
+
+
+@pytest.mark.parametrize("row", [",,uniform", "Heavy lice and one rate,,uniform", "Birch,high,"])
+def test_a_last_row_of_names_and_choices_is_data(read, row):
+    assert len(read(f"scenario,lice,regime\nNone,0,selective\n{row}\n")) == 2
+
+
+@pytest.mark.parametrize("expected", [(), ("spawners",)])
+@pytest.mark.parametrize("units", [",fish,fish", "yyyy,(1000 fish),'000", "-,eggs/m2,%"])
+def test_a_row_of_units_is_left_out_and_quoted(read, units, expected):
+    sheet = read(COUNTS.replace("\n", f"\n{units}\n", 1), *expected)
+    assert sheet.numbers("spawners").tolist() == [1000, 2500]
+    assert "row 2: units" in sheet.notes[0] and units.split(",")[1] in sheet.notes[0]
+
+
+@pytest.mark.parametrize("first", ["Alder,unknown", ",785 kg", ",1OOO", ",-"])
+def test_a_mistyped_first_row_is_no_row_of_units(read, first):
+    with pytest.raises(InputError, match="row 2, column 'kg'"):
+        read(f"river,kg\n{first}\nBirch,5\n", "kg").numbers("kg")
+
+
 def test_rows_left_out_are_counted_and_rows_keep_their_numbers(read):
     sheet = read("Title\n\na,b\n1,2\n\n\n3,x\na,b\nSum,5\n", "a")
     assert sheet.row_numbers == [4, 7]
