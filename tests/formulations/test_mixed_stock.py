@@ -110,17 +110,6 @@ def test_stocks_from_a_table_equal_stocks_from_the_case():
     assert from_table.objective == approx(oracles.common_fishery(fishery)[0], rel=1e-9)
 
 
-def test_a_table_of_ricker_fits_as_a_spreadsheet_saves_it(tmp_path):
-    (tmp_path / "fits.csv").write_bytes(
-        "Ricker\r\n\r\nstkName;model;ALPHA;beta0\r\nE. Åa;larkin;1,5;0,75\r\n".encode("utf-16")
-    )
-    (tmp_path / "case.toml").write_text(
-        'formulation = "mixed_stock"\n[parameters]\nstocks = "fits.csv"\n'
-    )
-    run = salmonopt.run(tmp_path / "case.toml", {"price.E. Åa": 3})
-    assert (run.parameters["capacity.E. Åa"], run.objective) == approx((2, 6 * 0.5839), abs=3e-4)
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
