@@ -17,8 +17,21 @@ if TYPE_CHECKING:
 def fit(
     file: Annotated[Path, typer.Argument(help="A table with a row for each year.")],
     spawners: Annotated[str, option("COL", "The column of spawners.")] = "spawners",
-    recruits: Annotated[str, option("COL", "The column of their recruits.")] = "recruits",
+    recruits: Annotated[
+        list[str] | None,
+        option("COL", "The column of their recruits. Several are summed. [default: recruits]"),
+    ] = None,
+    returns: Annotated[
+        list[str] | None,
+        option("COL", "Build recruits from each year's returns, with --age. Several are summed."),
+    ] = None,
+    age: Annotated[
+        list[str] | None, option("AGE=COL", "The share of the returns that has this age. Repeat.")
+    ] = None,
+    year: Annotated[str | None, option("COL", "The column of years. [default: year]")] = None,
+    years: Annotated[str | None, option("A-B", "Fit only these brood years.")] = None,
     by: Annotated[str | None, option("COL", "Fit each group of this column apart.")] = None,
+    group: Annotated[str | None, option("NAME", "Fit only this group of --by.")] = None,
     model: Annotated[
         list[str] | None,
         option(
@@ -47,8 +60,13 @@ def fit(
         return salmonopt.fit(
             file,
             spawners,
-            recruits,
+            recruits or "recruits",
             by=by,
+            group=group,
+            returns=returns,
+            age=age,
+            year=year,
+            years=years,
             model=model,
             draws=draws,
             seed=seed,

@@ -1,7 +1,6 @@
 """`fit`."""
 
 import math
-from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from salmonopt.errors import InputError, SolverError, as_path, require_whole, suggest
 from salmonopt.output.progress import progress_bar
 from salmonopt.output.result import Result
+from salmonopt.studies.fitting.columns import Ages, Columns, Names, ages_in, names_in, years_in
 from salmonopt.studies.fitting.curves import CURVES
 from salmonopt.studies.fitting.fits import Fit, fit_curve
 from salmonopt.studies.fitting.report import fit_content
@@ -21,10 +21,15 @@ MOST_DRAWS = 20_000
 def fit(
     file: str | PathLike[str],
     spawners: str = "spawners",
-    recruits: str = "recruits",
+    recruits: Names = "recruits",
     *,
     by: str | None = None,
-    model: str | Sequence[str] | None = None,
+    group: str | None = None,
+    returns: Names | None = None,
+    age: Ages | None = None,
+    year: str | None = None,
+    years: str | None = None,
+    model: Names | None = None,
     draws: int = 500,
     seed: int = 0,
     mean: bool = False,
@@ -34,16 +39,32 @@ def fit(
 ) -> Result:
     """Fit stock-recruit curves, with reference points and intervals from `draws` resamples.
 
+    Several `recruits` are summed. Or they are built from yearly `returns`, with `age` naming the
+    column of each age's share: {4: "share4", 5: "share5"}. `years` is a span such as "1990-2015".
+
     `wetted_area` (m², or a column) turns reference points in eggs per m² into conservation
     limits. Saved as .toml, the result is a mixed_stock case.
     """
     require_whole("draws", draws, 0, MOST_DRAWS)
     require_whole("seed", seed, 0)
-    models = list(dict.fromkeys([model] if isinstance(model, str) else model or CURVES))
+    models = list(dict.fromkeys(names_in("model", model) or CURVES))
     for name in set(models) - CURVES.keys():
         raise InputError(f"Unknown model '{name}'. {suggest(name, CURVES)}")
     path = as_path("file", file)
-    every_series, notes = read_series(path, spawners, recruits, by, wetted_area, decimal, sheet)
+    if group is not None and not by:
+        raise InputError("--group picks one of the groups of --by, which is missing.")
+    columns = Columns(
+        spawners,
+        names_in("recruits", recruits),
+        names_in("returns", returns),
+        ages_in(age),
+        [],
+        by,
+        year,
+        years_in(years),
+        wetted_area,
+    )
+    every_series, notes = read_series(path, columns, decimal, sheet, only=group)
     by_group = []
     with progress_bar("Fitting", len(every_series)) as progress, np.errstate(all="ignore"):
         for done, series in enumerate(every_series):
@@ -63,9 +84,17 @@ def fit(
     inputs: dict[str, Any] = {
         "file": path.name,
         "spawners": spawners,
-        "recruits": recruits,
+        "recruits": None if columns.returns else " + ".join(columns.recruits),
+        "returns": " + ".join(columns.returns) or None,
+        "age": ", ".join(f"{at}={name}" for at, name in columns.ages) or None,
         "by": by,
+        "group": group,
+        "year": year,
+        "years": years,
         "models": models,
+        "draws": draws,
+        "seed": seed,
+        "mean": mean,
+        "wetted_area": wetted_area,
     }
-    inputs |= {"draws": draws, "seed": seed, "mean": mean, "wetted_area": wetted_area}
     return Result(fit_content(by_group, inputs, notes, path))

@@ -215,6 +215,6 @@ def _chart(fits: list[Fit], inputs: dict[str, Any], kind: str) -> Chart:
     return Chart(
         title,
         f"Spawners (in the unit of column '{inputs['spawners']}')",
-        f"Recruits (in the unit of '{inputs['recruits']}')",
+        f"Recruits (in the unit of '{inputs['recruits'] or inputs['returns']}')",
         marks,
     )
