@@ -40,6 +40,12 @@ def fit(
             "repeated. [default: all]",
         ),
     ] = None,
+    errors: Annotated[
+        str, option("independent|ar1", "ar1 lets a residual carry over to the next year.")
+    ] = "independent",
+    covariate: Annotated[
+        list[str] | None, option("COL", "Add a term in this column to ln R. May be repeated.")
+    ] = None,
     draws: Annotated[int, option("N", "Bootstrap resamples; 0 for no intervals.")] = 500,
     seed: Seed = 0,
     mean: Annotated[
@@ -68,6 +74,8 @@ def fit(
             year=year,
             years=years,
             model=model,
+            errors=errors,
+            covariate=covariate,
             draws=draws,
             seed=seed,
             mean=mean,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from curve_forms import write_columns
 from pytest import approx
 
 import salmonopt
@@ -25,9 +26,7 @@ def ricker_of(broods):
 def write(path, rows=slice(None), **changes):
     columns = {"year": YEARS, "spawners": SPAWNERS, "age3": AT_THREE, "age4": AT_FOUR, "run": RUN}
     columns |= {"p3": THREES / RUN, "p4": FOURS / RUN} | changes
-    table = np.column_stack(list(columns.values()))[rows]
-    np.savetxt(path, table, "%.17g", delimiter=",", header=",".join(columns), comments="")
-    return path
+    return write_columns(path, **{name: values[rows] for name, values in columns.items()})
 
 
 @pytest.fixture

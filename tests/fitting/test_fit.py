@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from curve_forms import CURVES, write_columns
 from pytest import approx
 from scipy.optimize import least_squares
 from scipy.special import lambertw
@@ -12,33 +13,10 @@ import salmonopt
 STOCK = np.linspace(40, 2000, 30)
 
 
-def logistic(s, a, mu, theta):
-    foot = 1 + math.exp(-1 / theta)
-    return (
-        a
-        * theta
-        * mu
-        * foot
-        * (s / (theta * mu) - np.log((1 + np.exp((s - mu) / (theta * mu))) / foot))
-    )
-
-
-CURVES = {
-    "ricker": (lambda s, a, b: a * s * np.exp(-b * s), [4, 1e-3]),
-    "beverton_holt": (lambda s, a, b: a * s / (1 + b * s), [6, 4e-3]),
-    "shepherd": (lambda s, a, b, c: a * s / (1 + (b * s) ** c), [5, 2e-3, 2.2]),
-    "hockey_stick": (lambda s, a, star: a * np.minimum(s, star), [3, 777]),
-    "logistic_hockey_stick": (logistic, [3.5, 800, 0.3]),
-}
-
-
 @pytest.fixture
 def fitted(tmp_path):
     def fit(stock, recruits, **options):
-        path = tmp_path / "series.csv"
-        np.savetxt(
-            path, np.c_[stock, recruits], delimiter=",", header="spawners,recruits", comments=""
-        )
+        path = write_columns(tmp_path / "series.csv", spawners=stock, recruits=recruits)
         return salmonopt.fit(path, **{"draws": 0} | options)
 
     return fit

@@ -32,6 +32,11 @@ class Curve:
     coordinates: tuple[Coordinate, ...]
     shape: Callable[..., Any]
 
+    def log_recruits(self, x: np.ndarray, stock: np.ndarray) -> np.ndarray:
+        """A row for each row of x, which starts with ln a and the coordinates."""
+        coordinates = (x[:, k + 1, None] for k in range(len(self.coordinates)))
+        return x[:, :1] + self.shape(np, stock, *coordinates)
+
 
 def _logged(name: str, low: float, high: float, power: int, steps: int) -> Coordinate:
     return Coordinate(name, float(np.log(low)), float(np.log(high)), power, steps)

@@ -9,11 +9,22 @@ import numpy as np
 from salmonopt.studies.fitting import reference_points
 from salmonopt.studies.fitting.curves import Curve
 from salmonopt.studies.fitting.least_squares import Estimates, Fitter
+from salmonopt.studies.fitting.likelihood import Likelihood
+from salmonopt.studies.fitting.residuals import resampled, serial_correlation
 from salmonopt.studies.fitting.series import Series
 
 TAIL = 0.025
 TOO_WIDE = 50  # the ratio of an interval's ends beyond which a parameter is not pinned down
 BATCH = 500
+AXIS = np.linspace(0, 1.1, 111).clip(1e-4)  # where a curve is drawn, over the largest stock
+
+
+@dataclass(frozen=True)
+class Method:
+    correlated: bool
+    mean: bool
+    draws: int
+    seed: int
 
 
 @dataclass
@@ -29,85 +40,109 @@ class Fit:
     reference_points: dict[str, float]
     band: tuple[np.ndarray, np.ndarray, np.ndarray]  # stocks, the curve, and its interval
     at_limit: list[str]
+    residuals: np.ndarray
+    residual_correlation: float = math.nan
+    resamples: dict[str, np.ndarray] = field(default_factory=dict)  # of parameters and median_a
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
-def fit_curve(series: Series, curve: Curve, draws: int, seed: int, mean: bool) -> Fit | str:
+def fit_curve(series: Series, curve: Curve, method: Method) -> Fit | str:
     """The fit, or the reason that there is none."""
-    count, size = len(series.stock), 1 + len(curve.coordinates)
-    largest = float(series.stock[-1])
-    fitter = Fitter(curve, series.stock / largest)
-    observed = np.log(series.recruits / largest)
-    best = fitter.fit(observed)
-    squares = float(best.squares[0])
-    if math.isnan(squares):
+    likelihood = Likelihood(curve, series, method.correlated)
+    fitter = Fitter(likelihood)
+    best = fitter.fit()
+    if not len(best.x):
         return "no optimum passed the checks"
-
-    def described(found: Estimates) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        x = found.x.copy()
-        variance = found.squares / (count - size)
-        x[:, 0] += variance / 2 if mean else 0
-        named = {"a": np.exp(x[:, 0])}
-        named |= {
-            item.name: item.natural(x[:, k], largest) for k, item in enumerate(curve.coordinates, 1)
-        }
-        named |= {"sigma": np.sqrt(variance)} | reference_points.of_curve(fitter, x, largest)
-        # With no sign of crowding, how far out MSY lies is a matter of the search limit alone.
-        endless = found.at_limit[:, 1] & (named["s_msy"] >= largest * (1 - 1e-9))
-        named["s_msy"][endless] = named["s_gen"][endless] = np.inf
-        return named, largest * np.exp(fitter.predict(x, axis))
-
-    axis = np.linspace(0, 1.1, 111).clip(1e-4)
-    estimates, line = described(best)
+    names, largest = _parameter_names(series, curve, method), likelihood.largest_stock
+    estimates, x = _described(likelihood, names, best, method.mean)
     values = {name: float(column[0]) for name, column in estimates.items()}
-    names = ["a", *(item.name for item in curve.coordinates)]
     fit = Fit(
         series,
         curve,
         {name: values.pop(name) for name in names},
         float(np.exp(best.x[0, 0])),
         values.pop("sigma"),
-        _aicc(squares, count, size + 1),
+        _aicc(float(best.squares[0]), likelihood.count, likelihood.size + 1),
         values | reference_points.of_data(series.stock, series.recruits),
-        (axis * largest, line[0], np.full((2, len(axis)), np.nan)),
+        (AXIS * largest, _drawn(likelihood, x)[0], np.full((2, len(AXIS)), np.nan)),
         [name for name, stuck in zip(names, best.at_limit[0], strict=True) if stuck],
+        likelihood.residuals(best.x, best.y)[0],
     )
-    loose = []
-    if draws:
-        # Each group and curve has its own stream, so a fit does not depend on the others.
-        random = np.random.default_rng(
-            [seed, zlib.crc32(f"{series.group or ''}/{curve.name}".encode())]
-        )
-        fitted = fitter.predict(best.x, fitter.stock)[0]
-        residuals = (observed - fitted) * math.sqrt(count / (count - size))
-        batches = [
-            fitter.refit(fitted + random.choice(residuals, (min(BATCH, draws - done), count)))
-            for done in range(0, draws, BATCH)
-        ]
-        resampled = Estimates(
-            *(
-                np.concatenate(parts)
-                for parts in zip(*(vars(b).values() for b in batches), strict=True)
+    loose = _add_intervals(fit, fitter, best, method) if method.draws else []
+    _judge(fit, loose if best.unique[0] else names[likelihood.shape])
+    if series.years is not None:
+        fit.residual_correlation, beyond_chance = serial_correlation(likelihood, fit.residuals)
+        if beyond_chance and not method.correlated:
+            fit.warnings.append(
+                "The residuals of neighbouring years are correlated "
+                f"({fit.residual_correlation:.2f}), which this fit and its intervals ignore. "
+                "Try --errors ar1."
             )
-        )
-        solved = np.isfinite(resampled.squares)
-        if (~solved).mean() > 0.01:
-            fit.warnings.append(f"{(~solved).sum()} of {draws} resamples could not be fitted.")
-        if solved.any():
-            spread, lines = described(
-                Estimates(*(column[solved] for column in vars(resampled).values()))
-            )
-            fit.intervals = {name: _interval(column) for name, column in spread.items()}
-            fit.band[2][:] = np.quantile(lines, [TAIL, 1 - TAIL], axis=0)
-            often_stuck = resampled.at_limit[solved].mean(axis=0) > TAIL
-            loose = [
-                name
-                for name, stuck in zip(names, often_stuck, strict=True)
-                if stuck or fit.intervals[name][1] > TOO_WIDE * fit.intervals[name][0]
-            ]
-    _judge(fit, loose if best.unique[0] else names[1:])
     return fit
+
+
+def _parameter_names(series: Series, curve: Curve, method: Method) -> list[str]:
+    gammas = [f"gamma.{name}" for name in series.covariates]
+    return [
+        "a",
+        *(item.name for item in curve.coordinates),
+        *(["gamma"] if len(gammas) == 1 else gammas),
+        *["phi"] * method.correlated,
+    ]
+
+
+def _described(
+    likelihood: Likelihood, names: list[str], found: Estimates, mean: bool
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Parameters and reference points in the table's units, and x for the curve to report."""
+    curve, largest, x = likelihood.curve, likelihood.largest_stock, found.x.copy()
+    of_shocks, about_curve = likelihood.variances(x, found.y)
+    x[:, 0] += about_curve / 2 if mean else 0
+    natural = x.copy()
+    natural[:, 0] = np.exp(x[:, 0])
+    for k, item in enumerate(curve.coordinates, 1):
+        natural[:, k] = item.natural(x[:, k], largest)
+    natural[:, likelihood.gammas] /= likelihood.spreads
+    named = dict(zip(names, natural.T, strict=True))
+    named |= {"sigma": np.sqrt(of_shocks)} | reference_points.of_curve(curve, x, largest)
+    # With no sign of crowding, how far out MSY lies is a matter of the search limit alone.
+    endless = found.at_limit[:, 1] & (named["s_msy"] >= largest * (1 - 1e-9))
+    named["s_msy"][endless] = named["s_gen"][endless] = np.inf
+    return named, x
+
+
+def _drawn(likelihood: Likelihood, x: np.ndarray) -> np.ndarray:
+    return likelihood.largest_stock * np.exp(likelihood.curve.log_recruits(x, AXIS))
+
+
+def _add_intervals(fit: Fit, fitter: Fitter, best: Estimates, method: Method) -> list[str]:
+    """From resamples. Gives the parameters that they do not pin down."""
+    likelihood, names, draws = fitter.likelihood, list(fit.parameters), method.draws
+    # Each group and curve has its own stream, so a fit does not depend on the others.
+    stream = zlib.crc32(f"{fit.series.group or ''}/{fit.curve.name}".encode())
+    random = np.random.default_rng([method.seed, stream])
+    batches = [
+        vars(fitter.refit(resampled(likelihood, best.x, random, min(BATCH, draws - done))))
+        for done in range(0, draws, BATCH)
+    ]
+    found = Estimates(*(np.concatenate([batch[key] for batch in batches]) for key in batches[0]))
+    if (unsolved := draws - len(found.x)) > 0.01 * draws:
+        fit.warnings.append(f"{unsolved} of {draws} resamples could not be fitted.")
+    if unsolved == draws:
+        return []
+    spread, x = _described(likelihood, names, found, method.mean)
+    fit.resamples = {name: spread[name] for name in names} | {"median_a": np.exp(found.x[:, 0])}
+    fit.intervals = {name: _interval(column) for name, column in spread.items()}
+    fit.band[2][:] = np.quantile(_drawn(likelihood, x), [TAIL, 1 - TAIL], axis=0)
+    often_stuck = found.at_limit.mean(axis=0) > TAIL
+    positive = names[: likelihood.shape.stop]
+    return [
+        name
+        for name, stuck in zip(names, often_stuck, strict=True)
+        if stuck
+        or (name in positive and fit.intervals[name][1] > TOO_WIDE * fit.intervals[name][0])
+    ]
 
 
 def _aicc(squares: float, count: int, estimated: int) -> float:

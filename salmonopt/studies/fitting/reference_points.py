@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from salmonopt.studies.fitting.least_squares import Fitter
+from salmonopt.studies.fitting.curves import Curve
 
 WIDEST = 25.0  # ln S is searched this far either side of the largest observed stock
 
@@ -19,19 +19,19 @@ def _last_true(holds: Callable[[np.ndarray], np.ndarray], high: np.ndarray) -> n
     return np.exp(high)
 
 
-def of_curve(fitter: Fitter, x: np.ndarray, largest_stock: float) -> dict[str, np.ndarray]:
+def of_curve(curve: Curve, x: np.ndarray, largest_stock: float) -> dict[str, np.ndarray]:
     """NaN where the stock cannot replace itself, and infinite where yield never peaks."""
 
     def recruits(stock: np.ndarray) -> np.ndarray:
-        return np.exp(fitter.predict(x, stock))
+        return np.exp(curve.log_recruits(x, stock))
 
     def is_steep(stock: np.ndarray) -> np.ndarray:
         # A complex step gives the slope to rounding error.
         return recruits(stock * (1 + 1e-20j)).imag / (1e-20 * stock) > 1
 
-    name = fitter.curve.name
+    name = curve.name
     top = np.full((len(x), 1), WIDEST)
-    s_msy = np.exp(x[:, 1:]) if name == "hockey_stick" else _last_true(is_steep, top)
+    s_msy = np.exp(x[:, 1:2]) if name == "hockey_stick" else _last_true(is_steep, top)
     s_gen = _last_true(lambda stock: recruits(stock) < s_msy, np.log(s_msy))
     endless = s_msy >= np.exp(WIDEST)
     found = {
