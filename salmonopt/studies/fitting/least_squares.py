@@ -38,7 +38,8 @@ class Fitter:
     def fit(self) -> Estimates:
         """The best optimum for the observed series, from the valleys of a scan. May be empty."""
         found = self._solved(self.scan.valleys(self.likelihood.observed))
-        return found.take(found.squares.argsort(kind="stable")[:1])
+        as_good = found.squares <= found.squares.min(initial=np.inf) * (1 + 1e-11)
+        return found.take(np.flatnonzero(as_good)[:1])
 
     def refit(self, y: np.ndarray) -> Estimates:
         return self._solved(self.scan.best(y))

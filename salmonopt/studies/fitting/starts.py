@@ -11,6 +11,7 @@ from salmonopt.studies.fitting.likelihood import Likelihood
 VALLEYS = 4
 ROWS_AT_ONCE = 50  # so that their squares over the whole grid stay in the processor's cache
 MOST_STEPS, NUDGE, SETTLED = 60, 1e-6, 1e-11
+TIE, ROUNDING = 1e-9, 1e-13  # as shares of the squares
 
 
 @dataclass
@@ -48,6 +49,11 @@ class Scan:
             mesh = np.meshgrid(*self.axes, indexing="ij")
             self.grid = np.stack(mesh, axis=-1).reshape(-1, len(mesh))
             self.shapes = curve.shape(np, likelihood.stock, *self.grid.T[..., None])
+        self.tilt = np.ones(len(self.shapes))
+        if self.directions is None:
+            # On a flat ridge the end of the range wins, and not whatever rounding favours.
+            place = (self.grid - self.grid[0]) / (self.grid[-1] - self.grid[0])
+            self.tilt += TIE * (np.minimum(place[:, 0], 1 - place[:, 0]) + place[:, -1] / 300)
         self.phis = np.zeros(1)
         if likelihood.correlated:
             steps = 61 if len(self.axes) == 1 else 15
@@ -89,7 +95,7 @@ class Scan:
             shapes, left = self._unexplained(self.shapes, phi), self._unexplained(y, phi)
             # |left − shape|², for every pair, as one product.
             of_rows = np.c_[-2 * left, np.ones(len(y)), (left**2).sum(axis=1)]
-            of_shapes = np.c_[shapes, (shapes**2).sum(axis=1), np.ones(len(shapes))]
+            of_shapes = np.c_[shapes, (shapes**2).sum(axis=1), self.tilt]
             undefined = ~np.isfinite(of_shapes[:, -2])
             of_shapes[undefined], of_shapes[undefined, -2] = 0, 1e300
             if self.directions is not None:
@@ -142,7 +148,7 @@ def descended(likelihood: Likelihood, starts: Starts) -> np.ndarray:
         then = likelihood.completed(trial, y)[1]
         squares = (now**2).sum(axis=1)
         gain = squares - (then**2).sum(axis=1)
-        better = gain > 0
+        better = gain > ROUNDING * squares
         searched[rows[better]], residuals[rows[better]] = trial[better], then[better]
         damping[rows] = np.clip(damping[rows] * np.where(better, 0.2, 6), 1e-10, 1e10)
         rows = rows[~(np.abs(gain) <= SETTLED * squares)]
