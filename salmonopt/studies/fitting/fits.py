@@ -12,6 +12,7 @@ from salmonopt.studies.fitting.least_squares import Estimates, Fitter
 from salmonopt.studies.fitting.likelihood import Likelihood
 from salmonopt.studies.fitting.residuals import resampled, serial_correlation
 from salmonopt.studies.fitting.series import Series
+from salmonopt.studies.fitting.yield_profiles import YieldProfile, yield_profile
 
 TAIL = 0.025
 TOO_WIDE = 50  # the ratio of an interval's ends beyond which a parameter is not pinned down
@@ -44,6 +45,7 @@ class Fit:
     residual_correlation: float = math.nan
     resamples: dict[str, np.ndarray] = field(default_factory=dict)  # of parameters and median_a
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    profile: YieldProfile = field(default_factory=YieldProfile)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -117,7 +119,7 @@ def _drawn(likelihood: Likelihood, x: np.ndarray) -> np.ndarray:
 
 
 def _add_intervals(fit: Fit, fitter: Fitter, best: Estimates, method: Method) -> list[str]:
-    """From resamples. Gives the parameters that they do not pin down."""
+    """From resamples, with the yield profile. Gives the parameters that they do not pin down."""
     likelihood, names, draws = fitter.likelihood, list(fit.parameters), method.draws
     # Each group and curve has its own stream, so a fit does not depend on the others.
     stream = zlib.crc32(f"{fit.series.group or ''}/{fit.curve.name}".encode())
@@ -135,6 +137,8 @@ def _add_intervals(fit: Fit, fitter: Fitter, best: Estimates, method: Method) ->
     fit.resamples = {name: spread[name] for name in names} | {"median_a": np.exp(found.x[:, 0])}
     fit.intervals = {name: _interval(column) for name, column in spread.items()}
     fit.band[2][:] = np.quantile(_drawn(likelihood, x), [TAIL, 1 - TAIL], axis=0)
+    if math.isfinite(fit.reference_points["s_msy"]) and not best.at_limit[0, 1]:
+        fit.profile = yield_profile(fit.curve, x, spread["s_msy"], likelihood.largest_stock)
     often_stuck = found.at_limit.mean(axis=0) > TAIL
     positive = names[: likelihood.shape.stop]
     return [

@@ -9,7 +9,7 @@ from salmonopt.studies.fitting.curves import Curve
 WIDEST = 25.0  # ln S is searched this far either side of the largest observed stock
 
 
-def _last_true(holds: Callable[[np.ndarray], np.ndarray], high: np.ndarray) -> np.ndarray:
+def last_true(holds: Callable[[np.ndarray], np.ndarray], high: np.ndarray) -> np.ndarray:
     """Bisect for the stock at which a condition that holds for small stocks stops holding."""
     low = high - 2 * WIDEST
     for _ in range(60):
@@ -31,8 +31,8 @@ def of_curve(curve: Curve, x: np.ndarray, largest_stock: float) -> dict[str, np.
 
     name = curve.name
     top = np.full((len(x), 1), WIDEST)
-    s_msy = np.exp(x[:, 1:2]) if name == "hockey_stick" else _last_true(is_steep, top)
-    s_gen = _last_true(lambda stock: recruits(stock) < s_msy, np.log(s_msy))
+    s_msy = np.exp(x[:, 1:2]) if name == "hockey_stick" else last_true(is_steep, top)
+    s_gen = last_true(lambda stock: recruits(stock) < s_msy, np.log(s_msy))
     endless = s_msy >= np.exp(WIDEST)
     found = {
         "s_msy": np.where(endless, np.inf, s_msy * largest_stock),

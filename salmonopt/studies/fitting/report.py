@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from salmonopt.modelling.exhibits import Band, Chart, Line, Mark, Points, Table
+from salmonopt.modelling.exhibits import Table
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
 from salmonopt.studies.assessment.limits import limit_from_density
 from salmonopt.studies.fitting.as_case import case_files, substitutions
+from salmonopt.studies.fitting.charts import charts
 from salmonopt.studies.fitting.fits import Fit
+from salmonopt.studies.fitting.yield_profiles import PERCENTS_OF_MSY, SURE
 
 NO_INTERVAL = (math.nan, math.nan)
 OF_DATA = ("top_five_mean_stock", "ninety_ninety")
-MOST_CHARTS = 40
+NEAR_MSY = f"a {SURE:.0%} chance of {PERCENTS_OF_MSY[0]}% of MSY"
 
 
 def _limits(fit: Fit) -> dict[str, tuple[float, ...]]:
@@ -32,6 +34,36 @@ def _limits(fit: Fit) -> dict[str, tuple[float, ...]]:
     }
 
 
+def _record(fit: Fit, kind: str, delta: float, weight: float) -> dict[str, Any]:
+    return {
+        "group": fit.series.group,
+        "model": fit.curve.name,
+        "equation": _equation(fit),
+        "curve": kind,
+        "errors": "ar1" if "phi" in fit.parameters else "independent",
+        "covariate_means": {name: z.mean() for name, z in fit.series.covariates.items()},
+        "n": len(fit.series.stock),
+        "parameters": fit.parameters,
+        "sigma": fit.sigma,
+        "aicc": fit.aicc,
+        "delta_aicc": delta,
+        "aicc_weight": weight,
+        "residual_correlation": fit.residual_correlation,
+        "reference_points": fit.reference_points,
+        "intervals": fit.intervals,
+        "escapement_range": fit.profile.sure_range,
+        "yield_profile": fit.profile.record(),
+        "conservation_limits": {name: kg[0] for name, kg in _limits(fit).items()},
+        "warnings": fit.warnings,
+    }
+
+
+def _equation(fit: Fit) -> str:
+    gammas = [name for name in fit.parameters if name.startswith("gamma")]
+    terms = zip(gammas, fit.series.covariates, strict=True)
+    return fit.curve.equation + "".join(f" · exp({gamma}·({z} − its mean))" for gamma, z in terms)
+
+
 def fit_content(
     by_group: list[list[Fit]], inputs: dict[str, Any], notes: list[str], path: Path
 ) -> Content:
@@ -44,24 +76,7 @@ def fit_content(
         for fit, delta, weight in zip(fits, deltas, weights, strict=True):
             key = [fit.series.group, fit.curve.name]
             count = len(fit.series.stock)
-            records.append(
-                {
-                    "group": fit.series.group,
-                    "model": fit.curve.name,
-                    "equation": fit.curve.equation,
-                    "curve": kind,
-                    "n": count,
-                    "parameters": fit.parameters,
-                    "sigma": fit.sigma,
-                    "aicc": fit.aicc,
-                    "delta_aicc": delta,
-                    "aicc_weight": weight,
-                    "reference_points": fit.reference_points,
-                    "intervals": fit.intervals,
-                    "conservation_limits": {name: kg[0] for name, kg in _limits(fit).items()},
-                    "warnings": fit.warnings,
-                }
-            )
+            records.append(_record(fit, kind, delta, weight))
             summary.append(
                 [
                     *key,
@@ -108,6 +123,7 @@ def fit_content(
         ),
         whole,
         Table("estimates", whole.title, whole.columns, brief, note=interval, in_files=False),
+        _escapement_ranges(by_group, stock_unit),
         _spawning_targets(by_group, stock_unit),
         Table(
             "limits",
@@ -121,7 +137,7 @@ def fit_content(
     if not inputs["by"]:
         for table in tables:
             table.columns, table.rows = table.columns[1:], [row[1:] for row in table.rows]
-    curves = {fit.curve.name: fit.curve.equation for fits in by_group for fit in fits}
+    curves = {fit.curve.name: _equation(fit) for fits in by_group for fit in fits}
     warnings = [
         f"{' '.join(filter(None, [fit.series.group, fit.curve.name]))}: {' '.join(fit.warnings)}"
         for fits in by_group
@@ -139,19 +155,61 @@ def fit_content(
             ["group", "model", "name", "estimate", "low", "high"],
             estimates
             + [[*row[:2], "aicc", row[3], None, None] for row in summary]
-            + [[*row[:2], f"conservation_limit.{row[2]}", *row[3:]] for row in limits],
+            + [[*row[:2], f"conservation_limit.{row[2]}", *row[3:]] for row in limits]
+            + [
+                [fit.series.group, fit.curve.name, "escapement_range", None, *ends]
+                for fits in by_group
+                for fit in fits
+                if (ends := fit.profile.sure_range)
+            ],
         ),
         inputs,
-        lambda: [_chart(fits, inputs, kind) for fits in by_group[:MOST_CHARTS]],
+        lambda: charts(by_group, stock_unit, inputs["recruits"] or inputs["returns"], kind),
         [
             f"Each curve is the {kind} of recruitment, with lognormal errors. MSY has a meaning "
             "only if spawners and recruits share a unit.",
+            *_assumptions(by_group),
             *(f"{name}: {equation}" for name, equation in curves.items()),
         ],
         notes + warnings,
         sources=[path],
         case_files=partial(case_files, by_group),
         case_warnings=substitutions(by_group),
+    )
+
+
+def _assumptions(by_group: list[list[Fit]]) -> list[str]:
+    first, notes = by_group[0][0], []
+    if "phi" in first.parameters:
+        notes.append("Each residual is phi times the year before's, plus a shock of spread sigma.")
+    if covariates := first.series.covariates:
+        means = ", ".join(f"{name} = {shown(z.mean())}" for name, z in covariates.items())
+        where = means if len(by_group) == 1 else "in each group"
+        notes.append(f"Curves and reference points are at the covariates' means: {where}.")
+    if any(fits[0].series.years is None for fits in by_group):
+        notes.append("Residuals are checked for correlation only where each row has its --year.")
+    return notes
+
+
+def _escapement_ranges(by_group: list[list[Fit]], unit: str) -> Table:
+    rows = [
+        [
+            fit.series.group,
+            fit.curve.name,
+            *(profile.sure_range or NO_INTERVAL),
+            profile.best_chance,
+        ]
+        for fits in by_group
+        for fit in fits
+        if len((profile := fit.profile).spawners)
+    ]
+    return Table(
+        "escapement_ranges",
+        f"Escapements with {NEAR_MSY}",
+        ["group", "model", "low", "high", "best_chance"],
+        rows,
+        {"low": unit, "high": unit, "best_chance": "share"},
+        "best_chance is the highest that any escapement has.",
     )
 
 
@@ -192,29 +250,12 @@ def _finding(by_group: list[list[Fit]]) -> list[str]:
             f"Its MSY needs {shown(points['s_msy'])} spawners, at a harvest rate of "
             f"{points['u_msy']:.1%}."
         )
+    if ends := best.profile.sure_range:
+        sentences.append(f"From {shown(ends[0])} to {shown(ends[1])} spawners have {NEAR_MSY}.")
+    elif len(best.profile.spawners):
+        sentences.append(
+            f"No escapement has {NEAR_MSY}; the best chance is {best.profile.best_chance:.1%}."
+        )
     if close := [fit.curve.name for fit in others if fit.aicc - best.aicc < 2]:
         sentences.append(f"The data fit {', '.join(close)} about as well.")
     return sentences
-
-
-def _chart(fits: list[Fit], inputs: dict[str, Any], kind: str) -> Chart:
-    best, series = fits[0], fits[0].series
-    marks: list[Mark] = [Line(*fit.band[:2], fit.curve.name) for fit in fits]
-    if best.intervals:
-        marks.append(
-            Band(
-                best.band[0],
-                best.band[2][0],
-                best.band[2][1],
-                f"95% band, {best.curve.name}",
-                best.curve.name,
-            )
-        )
-    marks.append(Points(series.stock, series.recruits, "observed"))
-    title = f"{series.group}: {kind} recruitment" if series.group else f"{kind.title()} recruitment"
-    return Chart(
-        title,
-        f"Spawners (in the unit of column '{inputs['spawners']}')",
-        f"Recruits (in the unit of '{inputs['recruits'] or inputs['returns']}')",
-        marks,
-    )
