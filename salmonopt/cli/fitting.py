@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import salmonopt
-from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver, option
+from salmonopt.cli.output import Debug, Decimal, Json, Out, Seed, SheetName, deliver, option, tell
+from salmonopt.errors import InputError
 
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
@@ -54,6 +55,28 @@ def fit(
     wetted_area: Annotated[
         str | None, option("M2|COL", "Turn eggs per m² into conservation limits.")
     ] = None,
+    case: Annotated[
+        str | None,
+        option(
+            "CASE", "Write --out FILE.toml as this age-structured case, with the fit.", "--case"
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        option(
+            "UNIT",
+            "For --case, what the data count: fish, females, kg, kg_females, eggs, eggs_per_m2, "
+            "or a multiple such as '1000 fish'.",
+            "--unit",
+        ),
+    ] = None,
+    recruit_unit: Annotated[
+        str | None, option("UNIT", "The recruits' unit, if it differs. It may also be smolts.")
+    ] = None,
+    resamples: Annotated[
+        Path | None,
+        option("FILE.csv", "With --out FILE.toml, write the resamples for sweep --scenarios."),
+    ] = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
     as_json: Json = False,
@@ -63,6 +86,14 @@ def fit(
     """Stock-recruit fits and reference points. --out FILE.toml writes them as a case."""
 
     def compute() -> Result:
+        from salmonopt.output.files import check_destination
+
+        if (case or resamples) and not any(path.suffix.lower() == ".toml" for path in out or ()):
+            raise InputError("--case and --resamples need --out FILE.toml, the case to write.")
+        if resamples:
+            check_destination(resamples)
+            if resamples.resolve() in map(Path.resolve, out or ()):
+                raise InputError(f"--resamples and --out both name {resamples}.")
         return salmonopt.fit(
             file,
             spawners,
@@ -80,8 +111,16 @@ def fit(
             seed=seed,
             mean=mean,
             wetted_area=wetted_area,
+            case=case,
+            unit=unit,
+            recruit_unit=recruit_unit,
+            resamples=resamples,
             decimal=decimal,
             sheet=sheet,
         )
 
-    deliver(compute, as_json, out, debug, reads=[file], as_case=True)
+    def when_saved() -> None:
+        if resamples:
+            tell(f"Wrote {resamples}")
+
+    deliver(compute, as_json, out, debug, reads=[file], as_case=True, when_saved=when_saved)

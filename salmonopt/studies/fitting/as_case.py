@@ -1,77 +1,94 @@
-"""Fits as a mixed_stock case."""
+"""What every case that is written from fits shares: the choice of a curve, and the files."""
 
-import math
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.case_writer import case_text
+from salmonopt.output.plain import shown
+from salmonopt.storage import csv_line
 from salmonopt.studies.fitting.fits import Fit
 
-# A hockey stick is the curve that Kope gives a hatchery.
-STOCK_CURVES = {"ricker": "ricker", "beverton_holt": "beverton_holt", "hockey_stick": "hatchery"}
+LEAST_CROWDING = 1e-4  # b times the largest stock: a case has no curve without crowding
 
 
-def _usable(fit: Fit) -> bool:
-    return fit.curve.name in STOCK_CURVES and not fit.at_limit and 0 < math.log(fit.median_a) <= 10
+@dataclass
+class Draft:
+    """`formulation` is a bundled name or a user's file. `resamples` are by parameter."""
+
+    formulation: str | Path
+    parameters: dict[str, Any]
+    comments: dict[str, str]
+    title: list[str]
+    warnings: list[str]
+    resamples: dict[str, np.ndarray]
+    distributions: dict[str, Any] = field(default_factory=dict)
 
 
-def _capacity(fit: Fit) -> float:
-    a = fit.median_a
-    if fit.curve.name == "hockey_stick":
-        return a * fit.parameters["s_star"]
-    return (math.log(a) if fit.curve.name == "ricker" else a) / fit.parameters["b"]
+def best_usable(
+    fits: Sequence[Fit], fault: Callable[[Fit], str], with_resamples: bool
+) -> tuple[Fit, list[str]]:
+    """The best by AICc that has no `fault`, with a remark if that is not the best of all."""
 
+    def why_not(fit: Fit) -> str:
+        on_limit = any(item.name in fit.at_limit for item in fit.curve.coordinates)
+        unsampled = with_resamples and not fit.resamples
+        return fault(fit) or "ends on a limit" * on_limit or "has no resamples" * unsampled
 
-def substitutions(by_group: Sequence[Sequence[Fit]]) -> list[str]:
-    """A remark for each group whose stock will not have its best curve."""
-    remarks = []
-    for best, *others in by_group:
-        if not _usable(best) and (taken := next(filter(_usable, others), None)):
-            why = "is not a curve of mixed_stock"
-            if best.curve.name in STOCK_CURVES:
-                why = "ends on a limit" if best.at_limit else f"has a = {best.median_a:.3g}"
-            remarks.append(
-                f"{best.series.group or 'The stock'} is written as {taken.curve.name} (AICc "
-                f"{taken.aicc - best.aicc:+.1f}), as its best fit, {best.curve.name}, {why}."
-            )
-    return remarks
-
-
-def fits_as_case(by_group: Sequence[Sequence[Fit]]) -> str:
-    """Each group becomes a stock, with the best by AICc of the curves that mixed_stock has."""
-    chosen = []
-    for fits in by_group:
-        usable = [fit for fit in fits if _usable(fit)]
-        if not usable:
-            raise InputError(
-                f"Cannot write {fits[0].series.group or 'this fit'} as a case. That needs a fit of "
-                f"{', '.join(STOCK_CURVES)} with a above 1 and no parameter at the end of "
-                "its range."
-            )
-        chosen.append(usable[0])
-    sigma = math.sqrt(sum(fit.sigma**2 for fit in chosen) / len(chosen))
-    if sigma > 2:
-        raise InputError(f"Cannot write these fits as a case: sigma is {sigma:.3g}, above 2.")
-    parameters = {
-        "stocks": [fit.series.group or "stock" for fit in chosen],
-        "recruitment": [STOCK_CURVES[fit.curve.name] for fit in chosen],
-        "productivity": [math.log(fit.median_a) for fit in chosen],
-        "capacity": [_capacity(fit) for fit in chosen],
-        "sigma": sigma,
-    }
-    comments = {
-        "recruitment": "median curves; hatchery is the hockey stick",
-        "capacity": "in the unit of the spawners and recruits, which must be the same",
-        "sigma": "root mean square of the stocks' own",
-    }
-    return case_text(
-        "mixed_stock",
-        parameters,
-        comments,
-        " ".join(["Stocks fitted by salmonopt fit.", *substitutions(by_group)]),
+    best, taken = fits[0], next((fit for fit in fits if not why_not(fit)), None)
+    if taken is None:
+        reasons = "; ".join(f"{fit.curve.name} {why_not(fit)}" for fit in fits)
+        raise InputError(f"Cannot write {best.series.group or 'this fit'} as a case: {reasons}.")
+    remark = (
+        f"{best.series.group or 'The stock'} is written as {taken.curve.name} (AICc "
+        f"{taken.aicc - best.aicc:+.1f}), as its best fit, {best.curve.name}, {why_not(best)}."
     )
+    return taken, [] if taken is best else [remark]
 
 
-def case_files(by_group: Sequence[Sequence[Fit]], path: Path) -> dict[Path, bytes]:
-    return {path: fits_as_case(by_group).encode()}
+def least_b(fit: Fit) -> float:
+    return LEAST_CROWDING / float(fit.series.stock[-1])
+
+
+def held_covariates(fit: Fit) -> list[str]:
+    return [
+        f"The curve{f' of {fit.series.group}' if fit.series.group else ''} is at the mean {name}, "
+        f"{shown(values.mean())}."
+        for name, values in fit.series.covariates.items()
+    ]
+
+
+def case_files(draft: Draft | InputError, resamples: Path | None, path: Path) -> dict[Path, bytes]:
+    """The case at `path`, and its resamples as a table of scenarios if they were asked for."""
+    if isinstance(draft, InputError):
+        raise draft
+    formulation = draft.formulation
+    if isinstance(formulation, Path):
+        try:
+            formulation = Path(os.path.relpath(formulation, path.parent.resolve())).as_posix()
+        except ValueError:  # on another drive
+            formulation = Path(formulation).as_posix()
+    title = " ".join([*draft.title, *draft.warnings])
+    text = case_text(formulation, draft.parameters, draft.comments, title, draft.distributions)
+    files = {path: text.encode()}
+    if resamples:
+        # Groups are resampled apart, and one may have lost a few resamples.
+        rows = zip(*(column.tolist() for column in draft.resamples.values()), strict=False)
+        lines = [csv_line([f"resample {k}", *row]) for k, row in enumerate(rows, 1)]
+        files[resamples] = b"".join([csv_line(["scenario", *draft.resamples]), *lines])
+    return files
+
+
+def moved_resamples(fit: Fit, moved: np.ndarray, what: str) -> list[str]:
+    """Resamples that a case cannot hold are moved, since leaving them out would cut a tail."""
+    remark = (
+        f"{moved.sum()} of the {len(moved)} resamples of {fit.series.group or 'the stock'} {what}, "
+        "and are written with the nearest values that a case allows. Results that depend on them "
+        "are not pinned down by the data."
+    )
+    return [remark] if moved.any() else []

@@ -24,6 +24,10 @@ class Coordinate:
     def natural(self, value: Any, largest_stock: float) -> Any:
         return (np.exp(value) if self.logged else value) * largest_stock**self.power
 
+    def solved(self, natural: float) -> float:
+        """The inverse of `natural`, for stocks in their own unit."""
+        return float(np.log(natural)) if self.logged else natural
+
 
 @dataclass(frozen=True)
 class Curve:

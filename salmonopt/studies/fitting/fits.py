@@ -48,6 +48,11 @@ class Fit:
     profile: YieldProfile = field(default_factory=YieldProfile)
     warnings: list[str] = field(default_factory=list)
 
+    def recruits(self, stock: float) -> float:
+        """On the curve, in the table's units."""
+        shape = [item.solved(self.parameters[item.name]) for item in self.curve.coordinates]
+        return self.parameters["a"] * float(np.exp(self.curve.shape(np, stock, *shape)))
+
 
 def fit_curve(series: Series, curve: Curve, method: Method) -> Fit | str:
     """The fit, or the reason that there is none."""

@@ -1,7 +1,6 @@
 """Presenting stock-recruit fits."""
 
 import math
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ from salmonopt.modelling.exhibits import Table
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
 from salmonopt.studies.assessment.limits import limit_from_density
-from salmonopt.studies.fitting.as_case import case_files, substitutions
 from salmonopt.studies.fitting.charts import charts
 from salmonopt.studies.fitting.fits import Fit
 from salmonopt.studies.fitting.yield_profiles import PERCENTS_OF_MSY, SURE
@@ -173,8 +171,6 @@ def fit_content(
         ],
         notes + warnings,
         sources=[path],
-        case_files=partial(case_files, by_group),
-        case_warnings=substitutions(by_group),
     )
 
 

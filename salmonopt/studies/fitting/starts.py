@@ -58,8 +58,8 @@ class Scan:
         if likelihood.correlated:
             steps = 61 if len(self.axes) == 1 else 15
             # Closer together near ±1, where the likelihood changes fastest.
-            angles = np.arcsin([likelihood.low[-1], likelihood.high[-1]])
-            self.phis = np.sin(np.linspace(*angles, 2 * steps + 1)[1::2])
+            low, high = np.arcsin([likelihood.low[-1], likelihood.high[-1]])
+            self.phis = np.sin(np.linspace(low, high, 2 * steps + 1)[1::2])
 
     def best(self, y: np.ndarray) -> Starts:
         """The best point for each series."""
