@@ -104,6 +104,13 @@ def test_resamples_keep_the_correlation(fit):
     assert found["intervals"]["phi"][0] > 0.4
 
 
+def test_resamples_of_a_short_series_do_not_understate_phi_twice(fit):
+    """An estimate from 25 years falls short by about (1 + 3φ)/25, and so would each resample's."""
+    found = fit(simulated(years=np.arange(25), phi=0.7), errors="ar1", draws=300)
+    low, high = np.arctanh(found["intervals"]["phi"])
+    assert np.tanh((low + high) / 2) == approx(found["parameters"]["phi"], abs=0.07)
+
+
 @pytest.mark.parametrize("step", [1, 2])
 def test_a_warning_comes_only_when_correlation_is_ignored(fit, step):
     years = step * np.arange(60)

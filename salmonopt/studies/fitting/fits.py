@@ -10,7 +10,7 @@ from salmonopt.studies.fitting import reference_points
 from salmonopt.studies.fitting.curves import Curve
 from salmonopt.studies.fitting.least_squares import Estimates, Fitter
 from salmonopt.studies.fitting.likelihood import Likelihood
-from salmonopt.studies.fitting.residuals import resampled, serial_correlation
+from salmonopt.studies.fitting.residuals import resampled, serial_correlation, unbiased_phi
 from salmonopt.studies.fitting.series import Series
 from salmonopt.studies.fitting.yield_profiles import YieldProfile, yield_profile
 
@@ -129,8 +129,9 @@ def _add_intervals(fit: Fit, fitter: Fitter, best: Estimates, method: Method) ->
     # Each group and curve has its own stream, so a fit does not depend on the others.
     stream = zlib.crc32(f"{fit.series.group or ''}/{fit.curve.name}".encode())
     random = np.random.default_rng([method.seed, stream])
+    phi = unbiased_phi(fitter, best.x, random) if method.correlated else 0.0
     batches = [
-        vars(fitter.refit(resampled(likelihood, best.x, random, min(BATCH, draws - done))))
+        vars(fitter.refit(resampled(likelihood, best.x, phi, random, min(BATCH, draws - done))))
         for done in range(0, draws, BATCH)
     ]
     found = Estimates(*(np.concatenate([batch[key] for batch in batches]) for key in batches[0]))
