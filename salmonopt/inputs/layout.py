@@ -15,6 +15,9 @@ MAX_COLUMNS = 1_000
 MAX_CELLS = 10_000_000
 HEADER_WITHIN = 100
 _TOTALS = frozenset(["total", "totals", "totalt", "grand total", "sum", "i alt"])
+SUMMARY = re.compile(
+    r"\b(average|avg|mean|median|min(imum)?|max(imum)?|sd|cv|totals?|sum|(gjennom)?snitt)\b", re.I
+)
 _WORD = re.compile(r"[^\W\d_]{2,}")
 _FOOTNOTE_MARK = re.compile(r"[*†‡]+|[a-z][)/.]?|\d\d?[)/]|[(\[]\w[)\]]")
 # The digits that a unit may hold: a power of ten (1000 fish, '000, 10^6) or an exponent (m2).
@@ -116,10 +119,10 @@ def split(grid: Grid, expected: Collection[str]) -> tuple[list[Cell], list[Row]]
             left_out.setdefault(f"units ({named}), which convert nothing", []).append(number)
         else:
             body.append((number, cells))
-    while len(body) > 1 and _is_note(body[-1][1], header, numeric):
-        left_out.setdefault("a note below the table", []).insert(0, body.pop()[0])
+    while len(body) > 1 and (reason := _footer(body[-1][1], header, numeric)):
+        left_out.setdefault(reason, []).insert(0, body.pop()[0])
     if len(body) > 1 and _is_total(body[-1][1]) and not any(_is_total(r) for _, r in body[:-1]):
-        left_out["a total"] = [body.pop()[0]]
+        left_out.setdefault("a total", []).insert(0, body.pop()[0])
     for reason, numbers in left_out.items():
         if numbers:
             grid.notes.append(f"{grid.source}: left out {listed(numbers)}: {reason}.")
@@ -133,13 +136,13 @@ def _numeric_columns(rows: Sequence[Row]) -> set[int]:
 
 
 def _is_units(cells: list[Cell], numeric: Collection[int]) -> bool:
-    """Words over the columns of numbers, and no name over the others."""
+    """Words or dashes over the columns of numbers, and no name over the others."""
     if any(map(_is_number, cells)):
         return False
     texts = [str(cell).lower() for cell in cells]
     over_numbers = [text for at, text in enumerate(texts) if at in numeric]
     return (
-        any(text not in MISSING and re.search(r"[\w%]", text) for text in over_numbers)
+        any(text not in MISSING for text in over_numbers)
         and not any(re.search("[0-9]", _DIGITS_OF_A_UNIT.sub("", text)) for text in over_numbers)
         and all(_UNIT_OF_TEXT.fullmatch(text) for at, text in enumerate(texts) if at not in numeric)
     )
@@ -171,6 +174,18 @@ def _is_note(cells: list[Cell], header: list[Cell], numeric: Collection[int]) ->
     if start in numeric:
         return _words(first) > 0 and any(_words(cell) >= 3 for cell in cells)
     return is_sentence and any(at in numeric and _words(cell) > 1 for at, cell in rest)
+
+
+def _footer(cells: list[Cell], header: list[Cell], numeric: Collection[int]) -> str:
+    """Why a last row is no data, or nothing if it is."""
+    if _is_note(cells, header, numeric):
+        return "a note below the table"
+    # In a column of names, 'Mean' may be one. In place of a year it heads a summary.
+    at, label = next((at, str(cell)) for at, cell in enumerate(cells) if cell != "")
+    leads = at == min(numeric, default=-1) and filled(cells) > 1
+    if leads and SUMMARY.search(label):
+        return "a total" if _is_total(cells) else "a summary"
+    return ""
 
 
 def _is_total(cells: list[Cell]) -> bool:

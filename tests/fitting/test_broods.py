@@ -105,3 +105,11 @@ def test_groups_keep_their_own_returns(tmp_path):
 def test_bad_brood_tables(fit, words, changes, message):
     ran = fit(words, **changes)
     assert ran.status == 2 and message in ran.err
+
+
+def test_a_summary_among_the_years_is_not_fitted_as_one(cli, tmp_path):
+    header, *rows = write(tmp_path / "s.csv").read_text().splitlines()
+    rows[9] = rows[9].replace("2009", "Average", 1)
+    (tmp_path / "s.csv").write_text("\n".join([header, *rows]))
+    ran = cli("fit", "s.csv", "--recruits", "age3")
+    assert ran.status == 2 and "row 11, column 'year': 'Average'" in ran.err

@@ -129,20 +129,28 @@ def test_a_mistyped_last_row_is_no_note(read, gap, row):
         read(COUNTS + gap + row, "spawners").numbers("spawners")
 
 
-@pytest.mark.parametrize("row", [",,uniform", "Heavy lice and one rate,,uniform", "Birch,high,"])
+def test_summaries_in_place_of_years_are_left_out(read):
+    sheet = read(COUNTS + "\n2001-2002 average,1750,4000\nMax.,2500,4900\n,Weir counts,\n")
+    assert sheet.numbers("spawners").tolist() == [1000, 2500]
+    assert "2 rows (5, 6): a summary" in sheet.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "row", ["Mean,0.5,uniform", ",,uniform", "Heavy lice and one rate,,uniform", "Birch,high,"]
+)
 def test_a_last_row_of_names_and_choices_is_data(read, row):
     assert len(read(f"scenario,lice,regime\nNone,0,selective\n{row}\n")) == 2
 
 
 @pytest.mark.parametrize("expected", [(), ("spawners",)])
-@pytest.mark.parametrize("units", [",fish,fish", "yyyy,(1000 fish),'000", "-,eggs/m2,%"])
+@pytest.mark.parametrize("units", [",fish,fish", "yyyy,(1000 fish),'000", "-,eggs/m2,%", ",-,-"])
 def test_a_row_of_units_is_left_out_and_quoted(read, units, expected):
     sheet = read(COUNTS.replace("\n", f"\n{units}\n", 1), *expected)
     assert sheet.numbers("spawners").tolist() == [1000, 2500]
     assert "row 2: units" in sheet.notes[0] and units.split(",")[1] in sheet.notes[0]
 
 
-@pytest.mark.parametrize("first", ["Alder,unknown", ",785 kg", ",1OOO", ",-"])
+@pytest.mark.parametrize("first", ["Alder,unknown", ",785 kg", ",1OOO", "Alder,-"])
 def test_a_mistyped_first_row_is_no_row_of_units(read, first):
     with pytest.raises(InputError, match="row 2, column 'kg'"):
         read(f"river,kg\n{first}\nBirch,5\n", "kg").numbers("kg")

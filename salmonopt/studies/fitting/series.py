@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from salmonopt.errors import InputError, suggest
+from salmonopt.inputs.layout import SUMMARY
 from salmonopt.inputs.tables import Sheet, read_table
 from salmonopt.studies.fitting.broods import age_shares, brood_recruits
 from salmonopt.studies.fitting.columns import Columns
@@ -92,7 +93,7 @@ class _Rows:
         return values
 
     def _years(self) -> np.ndarray:
-        """A column that was not asked for, and is not needed, may hold anything."""
+        """A column that was not asked for, and is not needed, may hold any label but 'Mean'."""
         table = self.table
         headers = {re.sub(r"[\W_]", "", name.lower()): name for name in table.columns}
         name = self.columns.year or next(filter(None, map(headers.get, YEAR_HEADERS)), None)
@@ -106,9 +107,14 @@ class _Rows:
             for row in np.flatnonzero((years % 1 > 0) | (abs(years) > 1e6)).tolist():
                 raise InputError(f"{table.where(row, name)}: {years[row]:g} is not a year.")
         except InputError as error:
-            if self.needs_years or self.columns.year:
+            labels = table.texts(str(name))
+            if (
+                self.needs_years
+                or self.columns.year
+                or any(SUMMARY.search(t or "") for t in labels)
+            ):
                 raise
-            self.notes.append(f"{error} So the residuals are not checked for correlation.")
+            self.notes.append(f"{error} The rows are fitted without their years.")
             return np.full(len(table), np.nan)
         return years
 
