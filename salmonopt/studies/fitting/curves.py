@@ -24,6 +24,10 @@ class Coordinate:
     def natural(self, value: Any, largest_stock: float) -> Any:
         return (np.exp(value) if self.logged else value) * largest_stock**self.power
 
+    def solved(self, natural: float) -> float:
+        """The inverse of `natural`, for stocks in their own unit."""
+        return float(np.log(natural)) if self.logged else natural
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -31,6 +35,11 @@ class Curve:
     equation: str
     coordinates: tuple[Coordinate, ...]
     shape: Callable[..., Any]
+
+    def log_recruits(self, x: np.ndarray, stock: np.ndarray) -> np.ndarray:
+        """A row for each row of x, which starts with ln a and the coordinates."""
+        coordinates = (x[:, k + 1, None] for k in range(len(self.coordinates)))
+        return x[:, :1] + self.shape(np, stock, *coordinates)
 
 
 def _logged(name: str, low: float, high: float, power: int, steps: int) -> Coordinate:
