@@ -22,7 +22,7 @@ Out = Annotated[
     typer.Option(
         "--out",
         metavar="FILE",
-        help="Write a .csv, .json, .xlsx, .html, .svg, .png or .pdf file. May be repeated.",
+        help="Write a .csv, .json, .xlsx, .html, .md, .tex, .svg, .png or .pdf. May be repeated.",
     ),
 ]
 CaseName = Annotated[
@@ -60,6 +60,7 @@ def deliver(
 ) -> None:
     """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
     from salmonopt.output import files
+    from salmonopt.output.terminal import as_text
 
     try:
         for path in out or ():
@@ -67,9 +68,7 @@ def deliver(
         files.refuse_to_replace(reads, out or ())
         with interruptible():
             result = compute()
-        for warning in result.warnings:
-            tell(f"Warning: {warning}")
-        text = files.as_json(result.to_dict()) if as_json else str(result)
+        text = files.as_json(result.to_dict()) if as_json else as_text(result._content, everything)
         try:
             # Files come first, so that a reader who closes the pipe early does not lose them.
             _save(result, out or ())
@@ -78,7 +77,11 @@ def deliver(
             error.add_note(if_unsaved)
             raise
         finally:
-            print(text, flush=True)
+            try:
+                print(text, flush=True)
+            finally:
+                for warning in result.warnings:
+                    tell(f"Warning: {warning}")
     except BrokenPipeError:
         raise
     except KeyboardInterrupt as interrupt:

@@ -18,6 +18,14 @@ class Table:
     in_terminal: bool = True
     in_files: bool = True
     brief: int | None = None  # the rows that are enough for a first reading
+    leading: Sequence[str] = ()  # and the columns
+    headings: dict[str, str] = field(default_factory=dict)  # where a column's name will not do
+    folded: bool = False  # at the end of a page
+    on_page: bool = False  # although it is not in files
+
+    @property
+    def is_on_page(self) -> bool:
+        return self.in_files or self.on_page
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
@@ -103,7 +111,7 @@ class Contours:
 class Cells:
     """A coloured grid, laid out as Contours; `y` may be names, and NaN is left blank.
 
-    With `categories`, `z` holds positions in that list.
+    With `categories`, `z` holds positions in that list, of which the first `ordered` form a scale.
     """
 
     x: Any
@@ -112,6 +120,7 @@ class Cells:
     label: str = ""
     categories: Sequence[str] = ()
     limits: tuple[float, float] | None = None
+    ordered: int = 0
 
 
 Mark = Line | Points | Band | Bars | Ranking | Places | Level | Contours | Cells
@@ -125,6 +134,9 @@ class Chart:
     marks: Sequence[Mark]
     from_zero: bool = False  # start the vertical axis at 0
     may_be_logarithmic: bool = False  # if its values are positive and span orders of magnitude
+    colours: dict[str, int] = field(
+        default_factory=dict
+    )  # places in the palette, by group or label
 
 
 class ArrayRows(Sequence[Any]):

@@ -27,4 +27,9 @@ class Content:
     case_files: Callable[[Path], dict[Path, bytes]] | None = None
     case_warnings: Sequence[str] = ()  # to be given when one is written
     write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
-    verbatim: Sequence[str] = ()  # for the terminal, with no line folded
+    verbatim: Sequence[str] = ()  # for the terminal, line by line
+    only_text: str | None = None  # printed in the place of all else
+    headline: str = ""  # of a page, if it is not the title
+    subject: str = ""  # under the headline
+    preface: Sequence[str] = ()  # what the finding rests on
+    figures_first: bool = True

@@ -12,7 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from salmonopt.modelling.exhibits import Band, Bars, Cells, Chart, Contours, Level, Line, Points
+from salmonopt.modelling.exhibits import (
+    Band,
+    Bars,
+    Cells,
+    Chart,
+    Contours,
+    Level,
+    Line,
+    Places,
+    Points,
+    Ranking,
+)
 from salmonopt.output.plain import printable
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Dashes and markers differ too.
@@ -55,9 +66,11 @@ class _Drawing:
         self.axes: Any = self.figure.add_subplot()
         self.legend: list[tuple[Any, str]] = []
         self.groups: list[str] = []
+        self.colours = chart.colours
         self.logarithmic = chart.may_be_logarithmic and _spans_magnitudes(chart)
         self.on_contours = any(isinstance(mark, Contours) for mark in chart.marks)
         self._bars([mark for mark in chart.marks if isinstance(mark, Bars)])
+        self._ranking([mark for mark in chart.marks if isinstance(mark, Ranking)])
         for mark in chart.marks:
             if isinstance(mark, Line | Points | Band):
                 self._series(mark)
@@ -69,6 +82,8 @@ class _Drawing:
                 self._contours(mark)
             elif isinstance(mark, Cells):
                 self._cells(mark)
+            elif isinstance(mark, Places):
+                self._map(mark)
         if self.logarithmic and self.axes.lines:
             self.axes.set_yscale("log")
             _plain_powers(self.axes.yaxis)
@@ -80,20 +95,29 @@ class _Drawing:
         if chart.y_label:
             self.axes.set_ylabel(_wrapped(chart.y_label, 46))
         # Labels are passed by hand because Matplotlib hides those that start with "_".
-        entries = [(handle, _wrapped(label, 40)) for handle, label in self.legend if label]
+        entries = [(handle, _wrapped(label, 76)) for handle, label in self.legend if label]
         if entries:
             handles, labels = zip(*entries, strict=True)
             columns = max(1, min(len(labels), 84 // (max(map(len, labels)) + 7)))
+            lines = -(-len(labels) // columns)
+            self.figure.set_figheight(self.figure.get_figheight() + 0.2 * max(lines - 2, 0))
             self.figure.legend(
                 handles, labels, loc="outside lower center", ncols=columns, frameon=False
             )
+
+    def _colour(self, name: str, turn: int) -> str:
+        return COLOURS[self.colours.get(name, turn) % len(COLOURS)]
 
     def _series(self, mark: Line | Points | Band) -> None:
         group = mark.group or mark.label
         if group not in self.groups:
             self.groups.append(group)
         turn = self.groups.index(group)
-        colour = "black" if self.on_contours else COLOURS[turn % len(COLOURS)]
+        colour = "black" if self.on_contours else self._colour(group, turn)
+        if group in self.colours:  # lines of one colour differ by their dashes
+            turn = [self.colours.get(other) for other in self.groups[:turn]].count(
+                self.colours[group]
+            )
         x = np.asarray(mark.x)
         if x.dtype.kind == "i":
             self.axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -118,7 +142,60 @@ class _Drawing:
                 clip_on=False,
                 rasterized=many,
             )
+        if x.dtype.kind == "U":
+            self._name_the_points(x, np.asarray(getattr(mark, "y", ()), dtype=float))
         self.legend.append((handle, mark.label))
+
+    def _name_the_points(self, names: np.ndarray, heights: np.ndarray) -> None:
+        self.axes.margins(x=0.5 / len(names), y=0.15)
+        if sum(map(len, names)) > 50:
+            self.figure.autofmt_xdate(rotation=45)
+        for name, height in zip(names, heights if len(names) <= 8 else (), strict=False):
+            self.axes.annotate(
+                f"{height:,.0f}" if abs(height) >= 1000 else f"{height:.4g}",
+                (name, height),
+                (8, -3),
+                textcoords="offset points",
+                fontsize=8,
+            )
+
+    def _ranking(self, series: list[Ranking]) -> None:
+        if not series:
+            return
+        names, height = series[0].categories, 0.8 / len(series)
+        self.figure.set_figheight(max(3, 1.6 + len(names) * (0.12 + 0.09 * len(series))))
+        for turn, bars in enumerate(series):
+            places = np.arange(len(names)) + (turn - (len(series) - 1) / 2) * height
+            lengths = np.asarray(bars.lengths, dtype=float)
+            drawn = self.axes.barh(places, lengths, height, color=self._colour(bars.label, turn))
+            self.axes.bar_label(drawn, fmt=_brief, fontsize=7, padding=2)
+            self.legend.append((drawn, bars.label))
+        self.axes.set_yticks(range(len(names)), [_wrapped(name, 34) for name in names], fontsize=8)
+        self.axes.axvline(0, color="black", lw=0.6)
+        self.axes.set_ylim(len(names) - 0.4, -0.6)
+        self.axes.margins(x=0.15)
+        self.axes.xaxis.set_major_locator(MaxNLocator(5))
+
+    def _map(self, mark: Places) -> None:
+        x, y, value = (np.asarray(part, dtype=float) for part in (mark.x, mark.y, mark.value))
+        self.figure.set_figheight(6.6)
+        self.axes.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.05), adjustable="datalim")
+        idle = self.axes.scatter(x[value == 0], y[value == 0], 10, "none", edgecolors="#888888")
+        self.legend.append((idle, mark.if_zero if (value == 0).any() else ""))
+        rising = [k for k in np.argsort(value) if value[k]]
+        wide = value[rising[0]] > 0 and value[rising[-1]] > 100 * value[rising[0]]
+        drawn = self.axes.scatter(
+            x[rising], y[rising], 30, value[rising], cmap="viridis_r", norm="log" if wide else None
+        )
+        bar = self.figure.colorbar(drawn, label=_wrapped(mark.label, 60), shrink=0.7)
+        if wide:
+            _plain_powers(bar.ax.yaxis)
+        named: list[int] = []
+        for k in rising[:-7:-1]:
+            if all(abs(y[k] - y[other]) > np.ptp(y) / 40 for other in named):
+                named.append(k)
+                name = printable(mark.names[k])
+                self.axes.annotate(name, (x[k], y[k]), (6, -3), textcoords="offset points", size=8)
 
     def _bars(self, series: list[Bars]) -> None:
         if not series:
@@ -128,7 +205,7 @@ class _Drawing:
         for turn, bars in enumerate(series):
             places = np.arange(len(names)) + (turn - (len(series) - 1) / 2) * width
             heights = np.asarray(bars.heights, dtype=float)
-            drawn = self.axes.bar(places, heights, width, color=COLOURS[turn % len(COLOURS)])
+            drawn = self.axes.bar(places, heights, width, color=self._colour(bars.label, turn))
             if len(names) * len(series) <= 8:
                 self.axes.bar_label(drawn, fmt=_brief, fontsize=8, padding=2)
             self.legend.append((drawn, bars.label))
@@ -157,8 +234,7 @@ class _Drawing:
             self.figure.set_figheight(max(4.6, 1.6 + 0.17 * len(y)))
             self.axes.tick_params(axis="y", labelsize=8)
         count = len(mark.categories)
-        spare = mpl.colormaps["cividis"](np.linspace(0, 1, max(count - len(COLOURS), 1)))
-        colours: Any = [*COLOURS, *spare][:count]
+        colours: Any = _palette(count, mark.ordered)
         low, high = (-0.5, count - 0.5) if count else mark.limits or (None, None)
         mesh = self.axes.pcolormesh(
             _edges(x),
@@ -190,6 +266,14 @@ class _Drawing:
         if places.dtype.kind == "i":
             axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         return places
+
+
+def _palette(count: int, ordered: int) -> list[Any]:
+    """A scale from light to dark, and for the rest colours that are not on it."""
+    scale = mpl.colormaps["YlGnBu"](np.linspace(0.12, 0.95, ordered))
+    others = ["#999999", "#d55e00", "#cc79a7", "#333333", "#e69f00"] if ordered else COLOURS
+    spare = mpl.colormaps["copper"](np.linspace(0.1, 1, max(count - ordered - len(others), 0)))
+    return [*scale, *others, *spare][:count]
 
 
 def _spans_magnitudes(chart: Chart) -> bool:

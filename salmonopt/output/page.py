@@ -1,16 +1,22 @@
 """A result as one offline HTML page, or as a fragment for a notebook."""
 
 import base64
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from salmonopt.output.content import Content
-from salmonopt.output.plain import plain, printable, shown
+from salmonopt.output.plain import printable
 from salmonopt.output.provenance import provenance
+from salmonopt.output.reading import readable
 
 PAGE_ROWS = 2000
 NOTEBOOK_ROWS = 30
+FOLDERS = r"""(?<![^\s'"(=])(?:[A-Za-z]:)?(?:[/\\][^\s/\\'"<>]+)+[/\\](?=[^\s/\\])"""
 
 
 def as_page(content: Content) -> str:
@@ -19,16 +25,32 @@ def as_page(content: Content) -> str:
     figures = [
         (chart.title, base64.b64encode(render(chart, "svg")).decode()) for chart in content.charts()
     ]
-    tables = [table for table in content.tables if table.in_files] + provenance(content)
-    return _rendered("page.html", content=content, figures=figures, tables=tables, most=PAGE_ROWS)
+    on_page = [table for table in content.tables if table.is_on_page]
+    return _rendered(
+        "page.html",
+        content,
+        figures=figures,
+        tables=[table for table in on_page if not table.folded],
+        details=[table for table in on_page if table.folded] + provenance(content),
+        most=PAGE_ROWS,
+    )
 
 
 def as_fragment(content: Content) -> str:
     tables = [table for table in content.tables if table.in_terminal]
-    return _rendered("body.html", content=content, figures=[], tables=tables, most=NOTEBOOK_ROWS)
+    return _rendered(
+        "body.html", content, figures=[], tables=tables, details=[], most=NOTEBOOK_ROWS
+    )
 
 
-def _rendered(template: str, **context: Any) -> str:
+def _folders(sources: Iterable[Path]) -> re.Pattern[str]:
+    """The leading part of an absolute path, which is the author's own business."""
+    known = {folder for path in sources for folder in list(path.absolute().parents)[:-1]}
+    spaced = sorted((f"{folder}{os.sep}" for folder in known if " " in str(folder)), reverse=True)
+    return re.compile("|".join([*map(re.escape, spaced), FOLDERS]))
+
+
+def _rendered(template: str, content: Content, **context: Any) -> str:
     environment = Environment(
         loader=PackageLoader("salmonopt.output"),
         autoescape=True,
@@ -36,6 +58,6 @@ def _rendered(template: str, **context: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(shown=shown, printable=printable)
-    environment.tests["numeric"] = lambda cell: isinstance(plain(cell), int | float | None)
-    return environment.get_template(template).render(context)
+    folders = _folders([*content.sources, Path("here")])
+    environment.filters["text"] = lambda text: folders.sub("", printable(text))
+    return environment.get_template(template).render(context, content=content, readable=readable)

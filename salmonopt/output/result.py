@@ -46,7 +46,7 @@ class Result:
         return plain({"schema": 1, **self._content.data(), "warnings": self.warnings})
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a .csv, .json, .xlsx, .html, .svg, .png or .pdf file, whole or not at all."""
+        """Write a .csv, .json, .xlsx, .html, .md, .tex, .svg, .png or .pdf, whole or not at all."""
         from salmonopt.output.files import save
 
         save(self._content, self.to_dict, Path(path))

@@ -29,6 +29,7 @@ def write_workbook(content: Content, file: BinaryIO) -> None:
                 f"{len(table.columns):,} columns, more than a sheet holds. Write a .csv instead."
             )
     about = [["result", content.title], ["finding", " ".join(content.finding)]]
+    about += [["note", note] for note in content.preface]
     about += [["warning", warning] for warning in content.warnings]
     about += [["note", note] for note in content.notes]
     for table in tables:
