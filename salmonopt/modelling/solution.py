@@ -54,8 +54,8 @@ class Probe(Protocol):
 class Solution:
     """A checked optimum, by dotted name.
 
-    `rivals` (the best objective on each other branch), `slope`, `unique`, `sensitivities` and
-    `model` are there for `explain` only.
+    `rivals` (the best objective on each other branch), `slope`, `unique`, `sensitivities`,
+    `model` and the money are there for `explain` only. A price over `money_slope` is in money.
     """
 
     parameters: Any
@@ -69,6 +69,8 @@ class Solution:
     unique: bool = True
     sensitivities: Mapping[str, float] = field(default_factory=dict)
     model: Probe = None  # type: ignore[assignment]
+    money_unit: str = ""
+    money_slope: float = float("nan")
 
     def each(self, name: str, members: Sequence[Any]) -> list[float]:
         """The values of an indexed variable or expression."""

@@ -24,7 +24,7 @@ def readable(
     places = [columns.index(name) for name in chosen] if chosen is not columns else None
     units = [table.units.get(name, "") for name in chosen]
     unit_at = columns.index("unit") if "unit" in columns else None
-    rows, numeric = [], [False] * len(chosen)
+    rows, has_number, is_empty = [], [False] * len(chosen), [True] * len(chosen)
     for row in map(plain, map(list, table.rows[:most])):
         cells = row if places is None else [row[k] for k in places]
         row_unit = "" if unit_at is None else row[unit_at]
@@ -34,20 +34,20 @@ def readable(
                 for cell, unit in zip(cells, units, strict=False)
             ]
         )
-        numeric = [
-            was or type(cell) in (int, float) for was, cell in zip(numeric, cells, strict=False)
-        ]
+        for k, cell in enumerate(cells[: len(chosen)]):
+            has_number[k] |= type(cell) in (int, float)
+            is_empty[k] &= cell is None
     return Readable(
         [printable(table.headings.get(name, in_words(name))) for name in chosen],
         ["" if unit == SHARE else printable(unit) for unit in units],
         rows,
-        numeric,
+        [number or empty for number, empty in zip(has_number, is_empty, strict=True)],
     )
 
 
 def in_words(name: str) -> str:
     stem, dot, member = name.partition(".")
-    return stem.replace("_", " ") + (f": {member}" if dot else "")
+    return stem.replace("_", " ") + (f", {member}" if dot else "")
 
 
 def _cell(cell: Any, unit: str, digits: int) -> str:
@@ -55,7 +55,7 @@ def _cell(cell: Any, unit: str, digits: int) -> str:
         cell = float(cell)
     if not isinstance(cell, float):
         return shown(cell)
-    return percentage(cell, digits - 1) if unit == SHARE else rounded(cell, digits)
+    return percentage(cell, min(digits - 1, 4)) if unit == SHARE else rounded(cell, digits)
 
 
 def rounded(value: float, digits: int) -> str:

@@ -103,10 +103,15 @@ class Answer(Result):
     def sensitivities(self) -> pd.Series:
         return self._series("sensitivities")
 
+    @cached_property
+    def money_prices(self) -> pd.Series:
+        """Empty if the formulation names no numeraire."""
+        return self._series("money_prices")
+
     def _series(self, name: str) -> pd.Series:
         import pandas as pd
 
-        return pd.Series(self._data[name], name=name, dtype=float)
+        return pd.Series(self._data.get(name), name=name, dtype=float)
 
 
 class Answers(Result):

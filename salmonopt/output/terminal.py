@@ -92,17 +92,41 @@ def _table(table: Table, width: int, everything: bool) -> str:
     read = readable(table, 6, most, everything)
     columns = [
         _Column(
-            [_for_stdout(heading), _for_stdout(f"({unit})" if unit else "")],
+            [*_for_stdout(heading).split("\n"), _for_stdout(f"({unit})" if unit else "")],
             [_for_stdout(row[k]) for row in read.rows],
             read.numeric[k],
         )
         for k, (heading, unit) in enumerate(zip(read.headings, read.units, strict=True))
     ]
+    legend = []
+    if read.headings[-1] == "meaning" and columns[1:] and _is_cramped(columns, width):
+        meanings: dict[str, list[str]] = {}
+        for row in read.rows:
+            stem = row[0] if row[0].endswith((".lower", ".upper")) else row[0].partition(".")[0]
+            meanings.setdefault(row[-1], []).append(stem)
+        legend = [
+            _prose(f"{_one_name(names)}: {meaning}", width, "  ")
+            for meaning, names in meanings.items()
+            if meaning
+        ]
+        columns.pop()
     blocks = ["\n".join(_grid(block, width)) for block in _blocks(columns, width)]
     lines = [_prose(table.title, width), "\n\n".join(blocks)]
     if left_out := len(table.rows) - len(read.rows):
         lines.append(f"... and {left_out:,} more rows; --out writes them all.")
+    lines += legend
     return "\n".join([*lines, _prose(table.note, width)]).rstrip()
+
+
+def _is_cramped(columns: list[_Column], width: int) -> bool:
+    """Whether the last column would be so narrow that it reads better under the table."""
+    room = width - sum(column.for_cells + GAP for column in columns[:-1])
+    return room < min(columns[-1].for_cells, 24)
+
+
+def _one_name(names: list[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(distinct) if len(distinct) <= 2 else f"{distinct[0]} and the like"
 
 
 def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:

@@ -14,18 +14,18 @@ NO_DIAGRAM = (
 
 
 def age_charts(
-    solution: Solution, ranked: Sequence[Margin], gain_unit: str
+    solution: Solution, ranked: Sequence[Margin], gain_unit: str, scale: float
 ) -> tuple[list[Chart], list[str]]:
-    """And a note on any that cannot be drawn."""
+    """And a note on any that cannot be drawn. A gain times `scale` is in `gain_unit`."""
     rates = Bars([m.member for m in solution.margins], [m.rate for m in solution.margins])
-    gains = Bars([m.member for m in ranked], [m.gain for m in ranked])
+    gains = Bars([m.member for m in ranked], [m.gain * scale for m in ranked])
     charts = [
         Chart("Fishing mortality by class", "Age class", "Fishing mortality (share)", [rates]),
         Chart(
             "Gain from a catch against the value of a spawner",
             "Age class",
             f"Gain per unit of fecundity ({gain_unit})",
-            [gains, Level(ranked[0].price, "shadow price μ")],
+            [gains, Level(ranked[0].price * scale, "shadow price μ")],
         ),
     ]
     equilibrium = _equilibrium_chart(solution)

@@ -5,6 +5,7 @@ All of it is read from the model's own slopes and multipliers, through `Solution
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from salmonopt.modelling.age_structured.diagrams import age_charts
 from salmonopt.modelling.exhibits import Table
@@ -90,9 +91,16 @@ def explain(solution: Solution, gain_unit: str) -> Explanation:
             [place, m.member, m.gain, m.rate, _condition(m, deaths.get(m.member), case)]
             for place, m in enumerate(ranked, 1)
         ],
-        units={"gain_per_fecundity": gain_unit},
-        note=f"μ = {mu:.6g} is the shadow price of spawning. A gain is net of every other cost, "
-        "and of the price of every other constraint.",
+        units={"gain_per_fecundity": gain_unit, "fishing_mortality": "share"},
+    )
+    scale = 1.0
+    if math.isfinite(solution.money_slope) and not gain_unit.startswith(f"{solution.money_unit} "):
+        scale = 1 / solution.money_slope
+        gain_unit = f"{solution.money_unit} per {gain_unit.rpartition(' per ')[2]}"
+        table = _in_money(table, scale, gain_unit)
+    table.note = (
+        f"μ = {mu * scale:.6g} {gain_unit} is the shadow price of spawning. A gain is net of every "
+        "other cost, and of the price of every other constraint."
     )
     sentences = [*_plan(case, ranked, deaths), *_other_choices(solution)]
     if case == "tie" and not solution.unique:
@@ -100,8 +108,19 @@ def explain(solution: Solution, gain_unit: str) -> Explanation:
     if mu < 0:
         sentences.append("μ is negative: at the margin, more spawners do harm.")
     facts = {"ranking": [margin.member for margin in ranked], "share_that_dies": deaths or None}
-    charts, notes = age_charts(solution, ranked, gain_unit)
+    charts, notes = age_charts(solution, ranked, gain_unit, scale)
     return Explanation(sentences, facts, [table], charts, notes)
+
+
+def _in_money(ranking: Table, scale: float, unit: str) -> Table:
+    return replace(
+        ranking,
+        columns=[*ranking.columns, "money_gain"],
+        rows=[[*row, row[2] * scale] for row in ranking.rows],
+        units=ranking.units | {"money_gain": unit},
+        leading=["rank", "class", "money_gain", "fishing_mortality", "condition"],
+        headings={"money_gain": "gain"},
+    )
 
 
 def _deaths(solution: Solution) -> dict[str, float]:

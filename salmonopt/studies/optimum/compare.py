@@ -76,16 +76,47 @@ class Compared:
             return math.nan
         return start.probe.fish_for(change.case) - 1 if change.change else 0.0
 
-    def in_money(self, change: Change, short: Run) -> float:
-        """The money that would bring the run `short` level with the other side of this change."""
-        if (
-            change.quantity != "objective"
-            or short.probe is None
-            or not math.isfinite(change.change)
-        ):
+    def unit_free_loss(self, change: Change) -> float:
+        return -self.more_fish(change, self.baseline[change.run]) + 0.0
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.runs.values())).objective_label.unit
+
+    @property
+    def money_unit(self) -> str:
+        every = [*self.runs.values(), *self.baseline.values()]
+        return next((run.money_unit for run in every if run.money_unit), "")
+
+    @property
+    def needs_money(self) -> bool:
+        """Whether there is money to give, and it is not the objective itself."""
+        return self.money_unit not in ("", self.unit)
+
+    def _money_between(self, before: Run, after: Run) -> float:
+        """What would bring the worse level with the better, its plan held; negative for a loss."""
+        if before.objective == after.objective:
+            return 0.0 if self.money_unit else math.nan
+        rose = (after.objective > before.objective) == (after.sense == "maximize")
+        worse, better = (before, after) if rose else (after, before)
+        if not math.isfinite(after.objective - before.objective):
             return math.nan
-        other = change.baseline if short.objective == change.case else change.case
-        return short.probe.money_for(other) if change.change else 0.0 * short.money_slope
+        if self.money_unit == self.unit != "" and worse.probe is None:
+            return abs(after.objective - before.objective) * (1 if rose else -1)
+        money = abs(worse.probe.money_for(better.objective)) if worse.probe else math.nan
+        return money if rose else -money
+
+    @property
+    def money_gain(self) -> float:
+        if not self.gain or not math.isfinite(self.gain.change):
+            return math.nan
+        of = self.runs[self.plan.of if self.gain.change else self.plan.over]
+        return self._money_between(self.runs[self.plan.over], of)
+
+    def money_change(self, change: Change) -> float:
+        if change.quantity != "objective":
+            return math.nan
+        return self._money_between(self.baseline[change.run], self.runs[change.run])
 
     @property
     def gain_over_reference(self) -> Change | None:

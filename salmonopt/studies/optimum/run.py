@@ -79,6 +79,16 @@ class Run:
     notes: list[str] = field(default_factory=list)
 
     @property
+    def has_money(self) -> bool:
+        return math.isfinite(self.money_slope)
+
+    @property
+    def money_sensitivities(self) -> dict[str, float] | None:
+        if not self.has_money:
+            return None
+        return {name: slope / self.money_slope + 0.0 for name, slope in self.sensitivities.items()}
+
+    @property
     def models(self) -> list[BranchModel]:
         """As the formulation built them."""
         return list(dict.fromkeys(attempt.model.whole for attempt in self.outcome.attempts))
@@ -207,6 +217,7 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.present_value_prices = _named(model.prices.labels, present)
     solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
     solution.sensitivities = run.sensitivities
+    solution.money_unit, solution.money_slope = run.money_unit or "", run.money_slope
     solution.slope, solution.unique = solution.model.slope, run.checks["unique_optimum"]
     run.explanation, why_not = case.formulation.describe("explain", solution, Explanation())
     run.warnings += [why_not] * bool(why_not)

@@ -4,16 +4,16 @@ import math
 from typing import Any
 
 from salmonopt.errors import EXIT_STATUS
-from salmonopt.inputs.settings import field_of, leaves, numbers
-from salmonopt.modelling.exhibits import Bars, Chart, Table
-from salmonopt.modelling.parameters import about
+from salmonopt.inputs.settings import field_of, leaves
+from salmonopt.modelling.exhibits import Bars, Chart, Ranking, Table
 from salmonopt.output.content import Content
-from salmonopt.output.plain import shown
 from salmonopt.solver.checks import RESIDUALS
 from salmonopt.solver.translate import Label
+from salmonopt.studies.optimum import statics_tables
+from salmonopt.studies.optimum.reading_tables import LONG, plan_tables, price_table, price_title
 from salmonopt.studies.optimum.run import Run
+from salmonopt.studies.optimum.wording import amount, capitalised, per, what_was_changed
 
-LONG = 40  # a longer list is cut down in the terminal
 CHECK_MEANINGS = {
     "feasibility": "largest relative violation of a constraint",
     "stationarity": "largest relative slope of the Lagrangian",
@@ -30,17 +30,6 @@ BRANCH_STATUS = {
     "edge": "improves until a stock vanishes",
     "no_feasible_point": "no feasible point found",
 }
-
-
-def amount(value: float, unit: str) -> str:
-    return f"{shown(value)} {unit}".strip()
-
-
-def per(top: str, bottom: str) -> str:
-    if not top:
-        return ""
-    bottom = "unit" if bottom in ("", "share", "ratio") else bottom
-    return f"{top} per ({bottom})" if "/" in bottom or "per " in bottom else f"{top} per {bottom}"
 
 
 def optimality(run: Run) -> str | None:
@@ -73,6 +62,17 @@ def run_data(run: Run) -> dict[str, Any]:
         "tables": {t.name: t.records() for t in run.explanation.tables if t.in_files},
         "warnings": run.warnings,
     }
+    data["one_sided_prices"] = {k: ends._asdict() for k, ends in run.one_sided_prices.items()}
+    if run.money_prices is not None:
+        data["money_unit"], data["money_prices"] = run.money_unit, run.money_prices
+        data["money_sensitivities"] = run.money_sensitivities
+    if run.ranges is not None:
+        data["ranges"] = {k: [edge.value for edge in ends] for k, ends in run.ranges.items()}
+        data["range_changes"] = {
+            k: [edge.change for edge in ends] for k, ends in run.ranges.items()
+        }
+    if run.responses is not None:
+        data["responses"] = run.responses
     if run.present_value_prices is not None:
         data["shadow_price_basis"] = "current value"
         data["present_value_shadow_prices"] = run.present_value_prices
@@ -90,44 +90,59 @@ def finding(run: Run) -> list[str]:
     label = run.objective_label
     verdict = "proved optimal" if optimality(run) == "proved" else "best found"
     name = label.meaning or "objective"
-    sentences = [f"{name[0].upper()}{name[1:]}: {amount(run.objective, label.unit)} ({verdict})."]
+    sentences = [f"{capitalised(name)}: {amount(run.objective, label.unit)} ({verdict})."]
     if not run.explanation.sentences and run.harvest_case:
         sentences.append(f"Harvest case: {run.harvest_case}.")
     return sentences + run.explanation.sentences
 
 
-def worth_showing(run: Run, kind: str) -> list[Label]:
-    """For the terminal: leave out idle bounds, and the indexed parts of a long list."""
-    found: dict[str, float] = getattr(run, kind)
-    labels = [label for label in run.labels[kind] if label.name in found]
-    if kind == "shadow_prices":
-        labels = [k for k in labels if found[k.name] or not k.name.endswith((".lower", ".upper"))]
-    if len(labels) <= LONG:
-        return labels
-    stems = [field_of(label.name) for label in labels]
-    brief = {stem for stem in set(stems) if stems.count(stem) <= 8}
-    return [label for label, stem in zip(labels, stems, strict=True) if stem in brief]
+def _first_price(run: Run) -> list[str]:
+    """In money, if it is one that the formulation gives a meaning and no other can stand for it."""
+    label = next(iter(run.labels["shadow_prices"]), None)
+    if not label or not run.has_money or not label.meaning or "." in label.name:
+        return []
+    if not run.checks["unique_multipliers"]:
+        return []
+    price = amount((run.money_prices or {})[label.name], per(run.money_unit or "", label.unit))
+    return [f"The price of {label.name} ({label.meaning}) is {price}."]
 
 
-def price_title(run: Run) -> str:
-    return "Shadow prices" + (" (current value)" if run.present_value_prices is not None else "")
+def in_order(runs: dict[str, Run], own: list[Table]) -> list[Table]:
+    """The plan, then its prices. A large model's own tables say more than either, and lead."""
+    plan, prices = plan_tables(runs), price_table(runs)
+    if any(len(run.values) > 2 * LONG for run in runs.values()):
+        return [*own, *plan, prices]
+    return [*plan[:-1], prices, plan[-1], *own] if plan[1:] else [*plan, prices, *own]
 
 
 def run_content(run: Run) -> Content:
+    sensitivities = statics_tables.sensitivity_table(run)
+    tables = in_order({"": run}, run.explanation.tables)
+    if run.one_sided_prices:
+        after_prices = [table.name for table in tables].index("shadow_prices") + 1
+        tables.insert(after_prices, statics_tables.one_sided_table(run))
     tables = [
-        *_listed(run, "values", "Values"),
-        *run.explanation.tables,
-        *_listed(run, "shadow_prices", price_title(run)),
+        _whole(run, "values", "Values"),
+        *tables,
+        _whole(run, "shadow_prices", price_title(run)),
     ]
-    sensitivities = _sensitivities(run)
     tables.append(sensitivities)
+    tables += statics_tables.range_tables(run) if run.ranges else []
+    tables += statics_tables.response_tables(run) if run.responses else []
     if len(run.branches) > 1:
         tables.append(_branches(run))
     checks = [[name, value, CHECK_MEANINGS[name]] for name, value in run.checks.items()]
     tables.append(
-        Table("checks", "Checks", ["check", "result", "meaning"], checks, in_terminal=False)
+        Table(
+            "checks",
+            "Checks",
+            ["check", "result", "meaning"],
+            checks,
+            in_terminal=False,
+            folded=True,
+        )
     )
-    notes = list(run.explanation.notes)
+    notes = [*run.explanation.notes, *run.notes]
     if run.checks:
         largest = max(run.checks[name] for name in RESIDUALS)
         notes.append(
@@ -136,7 +151,7 @@ def run_content(run: Run) -> Content:
     notes += _certificate(run)
     return Content(
         f"{run.case.name}: {run.status}",
-        finding(run),
+        finding(run) + _first_price(run),
         tables,
         lambda: run_data(run),
         Table("run", "", ["kind", "name", "value", "unit"], long_rows(run)),
@@ -146,6 +161,12 @@ def run_content(run: Run) -> Content:
         run.warnings,
         EXIT_STATUS[run.status],
         run.case.files,
+        headline=f"The best plan for {run.case.name}"
+        if run.status == "optimal"
+        else f"No plan for {run.case.name}: {run.status}",
+        subject=run.case.formulation.summary,
+        preface=[*what_was_changed(run.case), *run.explanation.assumptions],
+        figures_first=False,
     )
 
 
@@ -153,67 +174,16 @@ def unit_of(run: Run, kind: str, label: Label) -> str:
     return label.unit if kind == "values" else per(run.objective_label.unit, label.unit)
 
 
-def _listed(run: Run, kind: str, title: str) -> list[Table]:
+def _whole(run: Run, kind: str, title: str) -> Table:
     found = getattr(run, kind)
+    labels = [label for label in run.labels[kind] if label.name in found]
     columns = ["name", kind.removesuffix("s"), "unit", "meaning"]
-
-    def rows(labels: list[Label]) -> list[list[Any]]:
-        return [
-            [k.name, found[k.name], unit_of(run, kind, k), k.meaning]
-            for k in labels
-            if k.name in found
-        ]
-
-    whole, brief = rows(run.labels[kind]), rows(worth_showing(run, kind))
-    note = ""
-    if left_out := len(whole) - len(brief):
-        in_brief = {row[0] for row in brief}
-        idle = all(row[1] == 0 for row in whole if row[0] not in in_brief)
-        note = (
-            "Other bounds have a price of 0."
-            if idle and kind != "values"
-            else f"{left_out:,} more are in --json and --out."
-        )
-    return [
-        Table(kind, title, columns, whole, in_terminal=False),
-        Table(kind, title, columns, brief, note=note, in_files=False),
-    ]
-
-
-def _parameter_units(run: Run) -> dict[str, str]:
-    owner = type(run.case.parameters)
-    units = {label.name: label.unit for label in run.labels["parameters"]}
-    return units | {
-        name: about(owner, field_of(name)).unit for name in numbers(run.case.parameters)
-    }
-
-
-def _sensitivities(run: Run) -> Table:
-    values, units = run.given | numbers(run.case.parameters), _parameter_units(run)
-    rows: list[list[Any]] = [
-        [
-            name,
-            values[name],
-            slope,
-            per(run.objective_label.unit, units[name]),
-            slope * values[name] / 100 + 0.0,
-        ]
-        for name, slope in run.sensitivities.items()
-    ]
-    if len(rows) > LONG:
-        rows.sort(key=lambda row: -abs(row[4]) if math.isfinite(row[4]) else 0)
-    note = "The change in the best objective per unit of each parameter, and for a rise of 1%."
-    if any(math.isnan(slope) for slope in run.sensitivities.values()):
-        note += " There is none (-) where the model changes form at the parameter's value."
-    columns = ["parameter", "value", "sensitivity", "unit", "effect_of_1%"]
-    return Table(
-        "sensitivities",
-        "Sensitivities",
-        columns,
-        rows,
-        {"effect_of_1%": run.objective_label.unit},
-        note,
-    )
+    rows = [[k.name, found[k.name], unit_of(run, kind, k), k.meaning] for k in labels]
+    if kind == "shadow_prices" and run.money_prices is not None:
+        columns += ["money_price", "money_unit"]
+        for row, label in zip(rows, labels, strict=True):
+            row += [run.money_prices[label.name], per(run.money_unit or "", label.unit)]
+    return Table(kind, title, columns, rows, in_terminal=False, folded=True)
 
 
 def _branches(run: Run) -> Table:
@@ -273,27 +243,34 @@ def long_rows(run: Run) -> list[list[Any]]:
             for k in run.labels[kind]
             if k.name in found
         ]
-    return rows + [["sensitivity", row[0], row[2], row[3]] for row in _sensitivities(run).rows]
+    slopes = statics_tables.sensitivity_table(run).rows
+    rows += [["sensitivity", row[0], row[2], row[3]] for row in slopes]
+    if run.has_money:
+        money, prices = run.money_unit or "", run.money_prices or {}
+        labels = run.labels["shadow_prices"]
+        rows += [["money_price", k.name, prices[k.name], per(money, k.unit)] for k in labels]
+        rows += [["money_sensitivity", row[0], row[5], per(money, row[6])] for row in slopes]
+    for name, ends in run.one_sided_prices.items():
+        rows += [[f"price_to_{way}", name, price, ""] for way, price in ends._asdict().items()]
+    for name, (low, high) in (run.ranges or {}).items():
+        rows += [["range_low", name, low.value, ""], ["range_high", name, high.value, ""]]
+    for name, responses in (run.responses or {}).items():
+        rows += [[f"response_to.{name}", of, slope, ""] for of, slope in responses.items()]
+    return rows
 
 
 def _general_charts(run: Run, sensitivities: Table) -> list[Chart]:
     charts = []
-    effects = sorted(
-        (row for row in sensitivities.rows if abs(row[4]) > 0), key=lambda row: -abs(row[4])
-    )[:12]
+    effects = [(row[0], row[-1]) for row in sensitivities.rows if abs(row[-1]) > 0]
     if effects:
-        unit = f" ({run.objective_label.unit})" if run.objective_label.unit else ""
-        bars = Bars([row[0] for row in effects], [row[4] for row in effects])
+        names, sizes = zip(*sorted(effects, key=lambda pair: -abs(pair[1]))[:12], strict=True)
+        unit = sensitivities.units[sensitivities.columns[-1]]
+        axis = ("Worth" if run.has_money else "Change in the objective") + f" ({unit})" * bool(unit)
         charts.append(
-            Chart(
-                "Effect of a 1% rise in each parameter",
-                "Parameter",
-                f"Change in the objective{unit}",
-                [bars],
-            )
+            Chart("Effect of a 1% rise in each parameter", axis, "", [Ranking(names, sizes)])
         )
     if run.status == "optimal" and not run.explanation.charts:
-        names = list(run.values)[:LONG]
+        names = tuple(run.values)[:LONG]
         charts.append(
             Chart(
                 "Values at the optimum",

@@ -12,7 +12,7 @@ from salmonopt.modelling.exhibits import Table
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
 from salmonopt.studies.optimum.idle import idle_settings, warning_of
-from salmonopt.studies.optimum.run_report import per
+from salmonopt.studies.optimum.wording import per
 from salmonopt.studies.sweep.block import PRICE
 from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts
 from salmonopt.studies.sweep.design import LABEL, described, settings_of
