@@ -75,6 +75,19 @@ def roman(number: int) -> str:
     return "x" * (number // 10) + units[number % 10]
 
 
+def legend(label: str) -> tuple[float | None, str]:
+    """A case's place on the scale from most fishing to least, if it has one, and what it means."""
+    numbers = {roman(number): number for number in range(1, 41)}
+    if label not in numbers:
+        place = {"all_fished": 0, "no_fishing": math.inf}.get(label)
+        meaning = PLAIN_LABELS.get(label, "")
+        return place, meaning[:1].lower() + meaning[1:]
+    spared, partly = divmod(numbers[label], 2)
+    parts = [f"{spared} class{'es' * (spared > 1)} spared"] * bool(spared)
+    parts += [f"1{' class' * (not spared)} partly fished"] * partly
+    return numbers[label], ", ".join([*parts, "any others fished out"])
+
+
 def explain(solution: Solution, gain_unit: str) -> Explanation:
     """The ranking, each class's Kuhn-Tucker condition in words, and the papers' diagrams."""
     case = classify(solution)

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import pyomo.environ as pyo
 from pydantic import model_validator
 
+from salmonopt.modelling.age_structured.harvest_cases import legend
 from salmonopt.modelling.parameters import ParameterSet
 from salmonopt.modelling.solution import Comparison
 
@@ -14,6 +15,10 @@ Regime = Literal["selective", "uniform", "fixed"]
 
 class AgeStructured(ParameterSet):
     """The rules that tie one age-structured parameter to another."""
+
+    @staticmethod
+    def harvest_case_legend(label: str) -> tuple[float | None, str]:
+        return legend(label)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -30,7 +30,7 @@ def explain(solution: Solution) -> Explanation:
         "Stocks",
         ["stock", "recruitment", "harvest_rate", "run", "escapement", "catch", "lost"],
         list(zip(*columns, [name in lost for name in p.stocks], strict=True)),
-        units=dict.fromkeys(["run", "escapement", "catch"], "fish"),
+        units=dict.fromkeys(["run", "escapement", "catch"], "fish") | {"harvest_rate": "share"},
     )
     outcome = f"loses {_named(lost)}" if lost else "no stock is lost"
     sentences = [f"{_rule(common, rates)}, and {outcome}."]

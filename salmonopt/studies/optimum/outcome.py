@@ -9,7 +9,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.solver.search import SAME_VALUE
 from salmonopt.studies.optimum.attempts import Attempt, solve_branch
-from salmonopt.studies.optimum.branches import declared_models
+from salmonopt.studies.optimum.branches import BranchModel, declared_models
 
 
 @dataclass
@@ -55,6 +55,10 @@ def _only_infeasible(attempt: Attempt) -> bool:
     search = attempt.search
     gave_up = len(search.ended("infeasible"))
     return gave_up > 1 or gave_up == len(search.endings) - len(search.ended("vanished")) == 1
+
+
+def first_model(case: Case) -> BranchModel:
+    return BranchModel.built(case.formulation, *next(iter(case.branches().items())))
 
 
 def find_optimum(case: Case, starts: int | None = None) -> Outcome:

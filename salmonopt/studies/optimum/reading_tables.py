@@ -89,7 +89,8 @@ def _largest(labels: list[Label], size: dict[str, float]) -> list[Label]:
     seen: Counter[str] = Counter()
     rank = {}
     by_size = sorted(
-        (label for label in labels if size[label.name]), key=lambda label: -size[label.name]
+        (label for label in labels if size[label.name]),
+        key=lambda label: -float(f"{size[label.name]:.5g}"),
     )
     for label in by_size:
         rank[label.name] = seen[field_of(label.name)]

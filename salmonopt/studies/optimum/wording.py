@@ -1,5 +1,6 @@
 """Amounts, units and changes of settings, in words."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -30,7 +31,9 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def what_was_changed(case: Case, baseline: Case | None = None) -> list[str]:
+def what_was_changed(
+    case: Case, baseline: Case | None = None, apart_from: Collection[str] = ()
+) -> list[str]:
     """From the baseline, or else from the formulation's own values."""
     after = leaves(case.parameters) | case.direct
     before: dict[str, Any] = {}
@@ -48,7 +51,7 @@ def what_was_changed(case: Case, baseline: Case | None = None) -> list[str]:
     changed = {
         name: (before.get(name, before.get(field_of(name))), value)
         for name, value in after.items()
-        if before and field_of(name) not in case.records
+        if before and field_of(name) not in {*case.records, *apart_from} and name not in apart_from
     }
     by_field: dict[str, dict[str, str]] = {}
     for name, (old, new) in changed.items():

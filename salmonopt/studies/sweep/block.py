@@ -3,17 +3,18 @@
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum.run import Run
+from salmonopt.studies.optimum.wording import per
 
 TEXTS = ("status", "harvest_case", "branch", "solved_by", "message")
 RESERVED = {*TEXTS, "objective", "case"}  # a value of such a name is written as value.NAME
-PRICE = "shadow_price."
+PRICE, MONEY = "shadow_price.", "money_price."
 
 
 @dataclass
@@ -44,6 +45,11 @@ class Block:
             self.units[name] = unit
         self.numbers[name][rows] = column + 0.0
 
+    def put_money(self, rows: Any, labels: Sequence[Label], unit: str, prices: np.ndarray) -> None:
+        """Unless the objective is that money already."""
+        if unit != self.units["objective"]:
+            self.put(rows, [replace(k, unit=per(unit, k.unit)) for k in labels], prices, MONEY)
+
     def put_objective(self, rows: Any, label: Label, values: np.ndarray) -> None:
         self._put_column(rows, "objective", label.unit, values.ravel())
 
@@ -62,6 +68,9 @@ class Block:
                 np.array([[found.get(label.name, np.nan) for label in labels]]),
                 prefix,
             )
+        if run.money_prices is not None:
+            prices = np.array([list(run.money_prices.values())])
+            self.put_money([row], run.labels["shadow_prices"], run.money_unit or "", prices)
 
     def to_bytes(self) -> bytes:
         words = {name: list(dict.fromkeys(column)) for name, column in self.texts.items()}

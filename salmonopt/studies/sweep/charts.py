@@ -1,10 +1,15 @@
 """The figures of a sweep: lines, maps, bars or distributions, as its design suits."""
 
+from typing import Any
+
 import numpy as np
 
-from salmonopt.modelling.exhibits import Bars, Cells, Chart, Level, Line, Mark, Points, Table
+from salmonopt.modelling.exhibits import Cells, Chart, Level, Line, Mark, Points, Ranking
 from salmonopt.output.plain import shown
-from salmonopt.studies.sweep.block import PRICE
+from salmonopt.output.reading import in_words
+from salmonopt.studies.optimum.wording import capitalised
+from salmonopt.studies.sweep.block import MONEY, PRICE
+from salmonopt.studies.sweep.captions import Captions
 from salmonopt.studies.sweep.design import LABEL, Design
 from salmonopt.studies.sweep.results import Rows
 from salmonopt.studies.sweep.switches import Switch
@@ -16,18 +21,13 @@ Columns = dict[str, np.ndarray]
 
 
 def main_prices(rows: Rows) -> list[str]:
-    return [
-        name
-        for name in rows.numbers
-        if name.startswith(PRICE) and not name.endswith((".lower", ".upper"))
-    ]
+    """In money, where there are such columns."""
+    kind = MONEY if any(name.startswith(MONEY) for name in rows.numbers) else PRICE
+    return [k for k in rows.numbers if k.startswith(kind) and not k.endswith((".lower", ".upper"))]
 
 
-def sweep_charts(
-    rows: Rows, units: dict[str, str], switches: list[Switch], cases: Table
-) -> list[Chart]:
+def sweep_charts(rows: Rows, words: Captions, switches: list[Switch]) -> list[Chart]:
     design = rows.design
-    axes = {name: f"{name} ({unit})" if unit else name for name, unit in units.items()}
     names = ["objective", *main_prices(rows)[:4]]
     labels, *columns = rows.gather(["case", *names])
     found = {
@@ -37,30 +37,39 @@ def sweep_charts(
     }
     factors = [next(iter(factor.values())) for factor in design.factors]
     if design.draws:
-        charts = [_spread(name, axes[name], column) for name, column in found.items()]
+        charts = [_spread(name, words, column) for name, column in found.items()]
     elif design.is_grid and len(factors) <= 2 and any(factor.dtype == float for factor in factors):
-        charts = _along_axes(design, factors, found, labels, axes, switches)
+        charts = _along_axes(design, factors, found, labels, words, switches)
     else:
-        charts = _by_scenario(design, found, axes)
-    bars = Bars([row[0] for row in cases.rows[:20]], [row[2] for row in cases.rows[:20]])
-    return [
-        *charts,
-        Chart("How often each harvest case occurs", "Harvest case", "Share of scenarios", [bars]),
-    ]
+        charts = _by_scenario(design, found, words)
+    counts = dict(rows.tallies["case"].most_common(20))
+    kinds = words.in_order(counts)
+    bars = Ranking(
+        [_explained(k, words) for k in kinds], [100 * counts[k] / len(rows) for k in kinds]
+    )
+    return [*charts, Chart("How often each harvest case occurs", "Scenarios (%)", "", [bars])]
 
 
-def _by_scenario(design: Design, found: Columns, axes: dict[str, str]) -> list[Chart]:
-    if design.count > FEW_ROWS:
-        numbers = np.arange(1, design.count + 1)
-        return [
-            Chart(f"{name} by scenario", "Scenario (row)", axes[name], [Points(numbers, column)])
-            for name, column in found.items()
-        ]
-    inputs = design.rows(0, design.count)
-    telling = [LABEL] if LABEL in inputs and len(design.factors) == 1 else list(inputs)
-    captions = [", ".join(shown(inputs[name][k]) for name in telling) for k in range(design.count)]
+def _explained(label: str, words: Captions) -> str:
+    return ": ".join(filter(None, [label, words.of_case(label)[1]]))
+
+
+def _by_scenario(design: Design, found: Columns, words: Captions) -> list[Chart]:
+    across: Any = np.arange(1, design.count + 1)
+    axis = "Scenario (row)"
+    if design.count <= FEW_ROWS:
+        inputs = design.rows(0, design.count)
+        telling = [LABEL] if LABEL in inputs and len(design.factors) == 1 else list(inputs)
+        names = [", ".join(shown(inputs[name][k]) for name in telling) for k in range(design.count)]
+        if len(set(names)) == len(names):
+            across, axis = names, ", ".join(map(in_words, telling))
     return [
-        Chart(f"{name} by scenario", ", ".join(telling), axes[name], [Bars(captions, column)])
+        Chart(
+            f"{capitalised(words.title(name))} by scenario",
+            axis,
+            words.axis(name),
+            [Points(across, column)],
+        )
         for name, column in found.items()
     ]
 
@@ -70,7 +79,7 @@ def _along_axes(
     factors: list[np.ndarray],
     found: Columns,
     labels: np.ndarray,
-    axes: dict[str, str],
+    words: Captions,
     switches: list[Switch],
 ) -> list[Chart]:
     across = 0 if factors[0].dtype == float else 1
@@ -96,9 +105,9 @@ def _along_axes(
             ]
             charts.append(
                 Chart(
-                    f"{name} against {x_name}",
-                    axes[x_name],
-                    axes[name],
+                    f"{capitalised(words.title(name))} against {words.title(x_name)}",
+                    words.axis(x_name),
+                    words.axis(name),
                     [*lines, *edges],
                     may_be_logarithmic=True,
                 )
@@ -106,22 +115,30 @@ def _along_axes(
     if y_name:
         rising = np.argsort(y) if y.dtype == float else np.arange(len(y))
         rungs = y[rising] if y.dtype == float else [shown(value) for value in y]
-        kinds, codes = np.unique(labels, return_inverse=True)
+        kinds = words.in_order(set(labels))
+        codes = np.array(list(map({kind: k for k, kind in enumerate(kinds)}.get, labels)))
+        cases = Cells(
+            x,
+            rungs,
+            as_grid(codes)[rising],
+            categories=[_explained(kind, words) for kind in kinds],
+            ordered=sum(words.of_case(kind)[0] is not None for kind in kinds),
+        )
         maps = [
             Chart(
                 "Harvest case",
-                axes[x_name],
-                axes[y_name],
-                [Cells(x, rungs, as_grid(codes)[rising], categories=kinds.tolist())],
+                words.axis(x_name),
+                words.axis(y_name),
+                [cases],
             )
         ]
         if not charts:
             maps += [
                 Chart(
-                    name,
-                    axes[x_name],
-                    axes[y_name],
-                    [Cells(x, rungs, as_grid(column)[rising], axes[name])],
+                    capitalised(words.title(name)),
+                    words.axis(x_name),
+                    words.axis(y_name),
+                    [Cells(x, rungs, as_grid(column)[rising], words.axis(name))],
                     may_be_logarithmic=True,
                 )
                 for name, column in found.items()
@@ -130,7 +147,7 @@ def _along_axes(
     return charts
 
 
-def _spread(name: str, axis: str, column: np.ndarray) -> Chart:
+def _spread(name: str, words: Captions, column: np.ndarray) -> Chart:
     known, shares = column[np.isfinite(column)], np.linspace(0.005, 0.995, 199)
     low, high = np.quantile(known, [0.025, 0.975])
     marks: list[Mark] = [
@@ -138,4 +155,9 @@ def _spread(name: str, axis: str, column: np.ndarray) -> Chart:
         Level(low, "2.5%", True),
         Level(high, "97.5%", True),
     ]
-    return Chart(f"Distribution of {name}", axis, "Share of draws at or below", marks)
+    return Chart(
+        f"Distribution of {words.title(name)}",
+        words.axis(name),
+        "Share of draws at or below",
+        marks,
+    )

@@ -13,7 +13,7 @@ from typing import Any
 from salmonopt.errors import InputError
 from salmonopt.inputs.locations import EDITIONS
 from salmonopt.storage import written_whole
-from salmonopt.studies.sweep.block import Block
+from salmonopt.studies.sweep.block import MONEY, Block
 
 FORMAT = 1
 MANIFEST = "sweep.json"
@@ -36,6 +36,7 @@ class Checkpoint:
             weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         else:
             self.folder = out.with_name(out.name + ".partial")
+        self.is_of_another_edition = False
         self._in_memory: list[Block] | None = None
         manifest = json.loads(
             json.dumps({"format": FORMAT, "inputs": inputs, "chunk": chunk}, default=str)
@@ -72,6 +73,7 @@ class Checkpoint:
             )
         new = wanted["inputs"]
         if are_editions_of_one_model(old.get(DIGEST), new[DIGEST]):
+            self.is_of_another_edition = old[DIGEST] != new[DIGEST]
             old[DIGEST] = new[DIGEST]
         if changed := [name for name in new | old if old.get(name) != new.get(name)]:
             raise InputError(
@@ -93,14 +95,30 @@ class Checkpoint:
         except (OSError, zipfile.BadZipFile, EOFError):
             return False
 
+    def without_money(self) -> list[int]:
+        """The chunks that a release without money prices saved."""
+        saved = filter(self._is_whole, range(len(self.spans))) if self.is_of_another_edition else ()
+        return [
+            k for k in saved if not any(name.startswith(MONEY) for name in self._block(k).units)
+        ]
+
+    def _block(self, index: int) -> Block:
+        return Block.from_bytes(self._path(index).read_bytes())
+
     def save(self, index: int, data: bytes) -> None:
+        """A chunk that is there already only gains the columns that it lacks."""
+        if self.is_of_another_edition and self._is_whole(index):
+            old, new = self._block(index), Block.from_bytes(data)
+            for name in [name for name in new.units if name not in old.units]:
+                old.numbers[name], old.units[name] = new.numbers[name], new.units[name]
+            data = old.to_bytes()
         with written_whole(self._path(index)) as file:
             file.write(data)
 
     def blocks(self) -> Iterator[Block]:
         if self._in_memory is not None:
             return iter(self._in_memory)
-        return (Block.from_bytes(self._path(k).read_bytes()) for k in range(len(self.spans)))
+        return map(self._block, range(len(self.spans)))
 
     def discard(self, keep_in_memory: bool = False) -> None:
         if keep_in_memory:

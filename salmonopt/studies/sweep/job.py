@@ -7,6 +7,7 @@ from typing import Any
 
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
+from salmonopt.studies.optimum.outcome import first_model
 from salmonopt.studies.sweep import workers
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 from salmonopt.studies.sweep.chunks import chunk_size
@@ -39,6 +40,8 @@ def run_sweep(
     inputs = case.inputs | {"case": None, "scenarios": design.digest()}
     checkpoint = Checkpoint(out, resume, inputs, design.count, chunk_size(case, design))
     missing = checkpoint.missing()
+    if (lacking := checkpoint.without_money()) and _has_other_money(case):
+        missing += lacking
     lengths = [stop - start for start, stop in checkpoint.spans]
     done = design.count - sum(lengths[index] for index in missing)
     progress(done)
@@ -66,3 +69,9 @@ def run_sweep(
             )
         raise
     return Rows(design, checkpoint)
+
+
+def _has_other_money(case: Case) -> bool:
+    model = first_model(case)
+    money = model.readings.money
+    return money is not None and money.unit != model.translation.objective.unit

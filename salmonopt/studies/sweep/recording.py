@@ -90,6 +90,10 @@ def _record(
     block.put_objective(where, model.translation.objective, objective)
     block.put(where, model.readings.labels, values)
     block.put(where, model.prices.labels, prices, PRICE)
+    if (in_money := model.money_prices(measures, prices)) is not None and model.readings.money:
+        block.put_money(where, model.prices.labels, model.readings.money.unit, in_money)
+    for row, remark in model.readings.senseless(values).items():
+        block.say(where[row], message=f"{block.texts['message'][where[row]]} {remark}".strip())
     for row in np.flatnonzero(np.isinf(prices).any(axis=1)).tolist():
         names = [
             label.name

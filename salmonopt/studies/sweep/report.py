@@ -11,9 +11,11 @@ from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.exhibits import Table
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
+from salmonopt.output.reading import in_words
 from salmonopt.studies.optimum.idle import idle_settings, warning_of
-from salmonopt.studies.optimum.wording import per
-from salmonopt.studies.sweep.block import PRICE
+from salmonopt.studies.optimum.wording import per, what_was_changed
+from salmonopt.studies.sweep.block import MONEY, PRICE
+from salmonopt.studies.sweep.captions import Captions
 from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts
 from salmonopt.studies.sweep.design import LABEL, described, settings_of
 from salmonopt.studies.sweep.results import Rows
@@ -33,12 +35,16 @@ def sweep_content(
         name: per(rows.units["objective"], unit) if name.startswith(PRICE) else unit
         for name, unit in rows.units.items()
     }
-    whole = Table("rows", "Scenarios", rows.columns, rows, units, in_terminal=False)
+    whole = Table("rows", "Scenarios", rows.columns, rows, units, in_terminal=False, folded=True)
+    words = Captions(case, design.names, units)
+    meanings = [(k, words.of_case(k)[1]) for k in words.in_order(rows.tallies["case"])]
     cases = Table(
         "cases",
         "Harvest cases",
         ["harvest_case", "scenarios", "share"],
         [[name, n, n / count] for name, n in rows.tallies["case"].most_common()],
+        {"share": "share"},
+        " ".join(f"{label}: {meaning}." for label, meaning in meanings if meaning),
     )
     tables = [cases]
     finding = [f"Solved {count:,} scenario{'s' * (count != 1)}: {_tallied(rows, 'status')}."]
@@ -92,6 +98,7 @@ def sweep_content(
                 [[row[k] for k in places] for row in rows],
                 units,
                 in_files=False,
+                on_page=True,
             )
         )
     methods = Table(
@@ -101,6 +108,7 @@ def sweep_content(
         [[how, n] for how, n in rows.tallies["solved_by"].most_common() if how],
         note="Every optimal row passed the same checks as a run, and is the best found.",
         in_terminal=False,
+        folded=True,
     )
     tables += [methods, whole]
     warnings = [
@@ -143,11 +151,16 @@ def sweep_content(
         data,
         whole,
         {name: value for name, value in case.inputs.items() if name not in design.names} | asked,
-        lambda: sweep_charts(rows, units, switches or [], cases),
+        lambda: sweep_charts(rows, words, switches or []),
         [f"Solved by: {_tallied(rows, 'solved_by')}."],
         warnings,
         sources=[*case.files, *sources],
         write_csv=rows.write_csv,
+        headline=f"The best plan for {case.name} across "
+        + " and ".join(map(in_words, design.names[:3]))
+        + " and more" * (len(design.names) > 3),
+        subject=case.formulation.summary,
+        preface=what_was_changed(case, apart_from=design.names),
     )
 
 
@@ -194,7 +207,7 @@ def _tallied(rows: Rows, name: str) -> str:
 
 
 def _intervals(rows: Rows, units: dict[str, str]) -> Table:
-    names = ["objective", *(name for name in rows.numbers if name.startswith(PRICE))]
+    names = ["objective", *(name for name in rows.numbers if name.startswith((PRICE, MONEY)))]
     step = max(GATHERED_AT_ONCE // len(rows), 1)
     lines = []
     for first in range(0, len(names), step):

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from salmonopt.storage import csv_cell, csv_line
-from salmonopt.studies.sweep.block import PRICE, Block
+from salmonopt.studies.sweep.block import MONEY, PRICE, Block
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 from salmonopt.studies.sweep.design import Design
 from salmonopt.studies.sweep.switches import case_names
@@ -30,8 +30,18 @@ class Rows(Sequence[list[Any]]):
             self.remarks.update(block.texts["message"][block.texts["status"] == "optimal"])
         del self.remarks[""]
         # A value that shares a varied parameter's name would otherwise give two columns one header.
-        self.numbers = sorted(self.units, key=lambda name: name.startswith(PRICE))
-        self._results = ["status", "harvest_case", *self.numbers, "branch", "solved_by", "message"]
+        self.numbers = sorted(self.units, key=lambda k: (k.startswith(MONEY), k.startswith(PRICE)))
+        in_money = [name for name in self.numbers if name.startswith(MONEY)]
+        others = self.numbers[: len(self.numbers) - len(in_money)]
+        self._results = [
+            "status",
+            "harvest_case",
+            *others,
+            "branch",
+            "solved_by",
+            "message",
+            *in_money,
+        ]
         self.columns = [
             *design.names,
             *(f"value.{name}" if name in design.names else name for name in self._results),
