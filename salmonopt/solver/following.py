@@ -18,6 +18,7 @@ NOISE = 1e-12
 PRECISION = 1e-11
 MOST_ROUNDS = 200
 NEWTON_STEPS = 15
+APPROACH = 0.9  # of the way to where a stock is expected to vanish
 UNSOLVABLE = -1  # in place of a condition: the active set has no solution there
 
 
@@ -36,14 +37,16 @@ def slacks(measures: Measures, usual: np.ndarray) -> np.ndarray:
             np.where(pinned, np.inf, -on_bounds),
             side * (end - points.x) / size,
         )
-        for side, end in (
-            (-1, np.where(program.positive, -np.inf, bounds.lower)),
-            (1, bounds.upper),
-        )
+        for side, end in ((-1, bounds.lower), (1, bounds.upper))
     ]
     rows = np.where(measures.active, -on_rows, -measures.row_violation)
     found = np.c_[ends[0], ends[1], np.where(program.equality, np.inf, rows)]
     return np.where((measures.error <= TOLERANCE / 1000)[:, None], found, np.nan)
+
+
+def dwindling(program: Program, count: int) -> np.ndarray:
+    """Which of `count` slacks are stocks above zero, which they can near but never pass."""
+    return np.r_[program.positive, np.zeros(count - program.n, bool)]
 
 
 def solved_slacks(
@@ -75,16 +78,22 @@ class _Walk:
     reach: float
     step: float
     slack: np.ndarray
+    dwindling: np.ndarray
     held: float = 0.0
     broken: float = np.inf
     slack_broken: np.ndarray | None = None
     tried_from: float = 0.0  # where the walk stood when `broken` was tried
     weight: float = 1.0
+    to_vanish: tuple[float, int] = (np.inf, UNSOLVABLE)  # how much further, and which stock
 
     def next_distance(self) -> float:
+        nearer_zero = self.held + APPROACH * self.to_vanish[0]
         if self.slack_broken is None:
-            return min(self.held + self.step, self.reach - (self.reach - self.held) / 5)
+            ahead = min(self.held + self.step, nearer_zero)
+            return min(ahead, self.reach - (self.reach - self.held) / 20)
         gap = self.broken - self.held
+        if np.isnan(self.slack_broken).any() and nearer_zero < self.broken:
+            return nearer_zero
         if np.isnan(self.slack_broken).any():
             # From nearer by, Newton's method may manage the step after all.
             return self.broken if gap < (self.broken - self.tried_from) / 7 else self.held + gap / 2
@@ -105,19 +114,27 @@ class _Walk:
     def record(self, distance: float, slack: np.ndarray) -> bool:
         if not (slack >= -NOISE).all():
             self.weight = 1 if self.weight < 1 else 2 * self.weight
+            self.to_vanish = np.inf, UNSOLVABLE
             self.broken, self.slack_broken, self.tried_from = distance, slack, self.held
             return False
         if distance >= self.broken:
             self.broken, self.slack_broken = np.inf, None
         falling = np.nan_to_num(self.slack - slack, posinf=0, neginf=0) > NOISE
-        to_go = np.min(slack[falling] / (self.slack - slack)[falling], initial=np.inf)
-        self.step = (distance - self.held) * float(np.clip(1.2 * to_go, 0.5, 3))
+        to_go = np.where(falling, slack / (self.slack - slack), np.inf) * (distance - self.held)
+        self.step = float(
+            np.clip(1.2 * to_go.min(), *(np.array([0.5, 4]) * (distance - self.held)))
+        )
+        first = int(np.where(self.dwindling, to_go, np.inf).argmin())
+        self.to_vanish = to_go[first] if self.dwindling[first] else np.inf, first
         self.weight = 1 if self.weight > 1 else self.weight / 2
         self.held, self.slack = distance, slack
         return True
 
     def end(self, scale: float) -> End | None:
         """With its distance for a value; None while the walk goes on."""
+        further, stock = self.to_vanish
+        if further < 1e4 * PRECISION * scale and self.held + further < self.reach * (1 - 1e-6):
+            return End(self.held + further, stock)
         if self.slack_broken is None:
             return End(self.reach, None) if self.reach - self.held < 1e-6 * self.reach else None
         gap, condition = self.broken - self.held, self.condition()
@@ -133,12 +150,13 @@ def follow(
     starts: np.ndarray,
     limits: np.ndarray,
     first_slacks: np.ndarray,
+    dwindling: np.ndarray,
 ) -> list[End]:
     """A walk from each start toward its limit. `try_at` is given the walks' numbers and values."""
     directions, reaches = np.sign(limits - starts), np.abs(limits - starts)
     scales = np.where(starts != 0, np.abs(starts), np.minimum(reaches, 1))
     walks = {
-        k: _Walk(reach, min(0.05 * scales[k], reach / 4), first_slacks[k])
+        k: _Walk(reach, min(0.1 * scales[k], reach / 4), first_slacks[k], dwindling)
         for k, reach in enumerate(reaches.tolist())
         if reach > 0
     }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from salmonopt.errors import InputError
-from salmonopt.solver.following import UNSOLVABLE, End, Trial, follow, slacks, solved_slacks
+from salmonopt.solver.following import UNSOLVABLE, End, Trial, follow, solved_slacks
 from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.outcome import Outcome, find_optimum
 from salmonopt.studies.optimum.walking import Walkers
@@ -98,7 +98,13 @@ def _by_params(
         )
 
     starts = np.array([nudger.values[name] for name, _ in lanes])
-    ends = follow(try_at, starts, np.array([limits[lane] for lane in lanes]), walkers.first_slacks)
+    ends = follow(
+        try_at,
+        starts,
+        np.array([limits[lane] for lane in lanes]),
+        walkers.first_slacks,
+        walkers.dwindling,
+    )
     return {
         lane: _edge(walkers, k, end) for k, (lane, end) in enumerate(zip(lanes, ends, strict=True))
     }
@@ -115,8 +121,9 @@ def _by_rebuilding(nudger: Nudger, outcome: Outcome, name: str, limit: float) ->
         found = solved_slacks(rebuilt[0].program, points, optimum.measures.size)[0]
         return Trial(found, lambda accepted: walkers.move(numbers, points, accepted))
 
-    first = slacks(optimum.measures, optimum.measures.size)
-    return _edge(walkers, 0, follow(try_at, np.array([value]), np.array([limit]), first)[0])
+    ends = np.array([[value], [limit]])
+    (end,) = follow(try_at, ends[0], ends[1], walkers.first_slacks, walkers.dwindling)
+    return _edge(walkers, 0, end)
 
 
 def _edge(walkers: Walkers, lane: int, end: End) -> Edge:

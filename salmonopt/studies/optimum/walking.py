@@ -5,13 +5,13 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from salmonopt.solver.following import UNSOLVABLE, Trial, slacks, solved_slacks
+from salmonopt.solver.following import UNSOLVABLE, Trial, dwindling, slacks, solved_slacks
 from salmonopt.solver.newton import refine
 from salmonopt.solver.program import Points
 from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.outcome import Outcome
 
-DWINDLED = 1e-4
+DWINDLED = 1e-3
 MOST_RIVALS = 6
 
 
@@ -33,6 +33,7 @@ class Walkers:
         leads = [self._lead(optimum.measures.f, found.measures.f) for _, found in others]
         own = slacks(optimum.measures, optimum.measures.size)
         self.first_slacks = np.nan_to_num(np.column_stack([own, *leads]), posinf=np.inf)[every]
+        self.dwindling = dwindling(self.leader.model.program, self.first_slacks.shape[1])
 
     @staticmethod
     def _lead(f: np.ndarray, rivals_f: np.ndarray) -> np.ndarray:
@@ -70,7 +71,7 @@ class Walkers:
     def describe(self, lane: int, condition: int) -> str:
         translation, point = self.leader.model.translation, self.optimum.point
         n, m = translation.program.n, translation.program.m
-        if condition == UNSOLVABLE:
+        if condition == UNSOLVABLE or self.dwindling[condition]:
             gone = [translation.variables[k].name for k in np.flatnonzero(self.has_dwindled(lane))]
             if not gone:
                 return "this optimum ceases to exist"

@@ -74,10 +74,12 @@ def record_optima(
             block.say(
                 where[won], status="optimal", branch=model.name, solved_by="newton", message=remarks
             )
-            _record(block, where[won], template, take(rows, won), model, slot.points.take(won))
+            record_points(
+                block, where[won], template, take(rows, won), model, slot.points.take(won)
+            )
 
 
-def _record(
+def record_points(
     block: Block,
     where: np.ndarray,
     template: Template,

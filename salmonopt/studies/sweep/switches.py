@@ -1,17 +1,24 @@
 """The exact values of one parameter at which the harvest case changes."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
+from salmonopt.studies.optimum.outcome import Outcome
+from salmonopt.studies.optimum.run import summarise
+from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.chunks import solve_rows
+from salmonopt.studies.sweep.crossing import crossing
 from salmonopt.studies.sweep.template import Template
 
 PRECISION = 1e-10
 SLIVER = 1e-6  # of the gap between two rows: a narrower case is a tie on the switch itself
-MOST_SWITCHES = 60
-UNKNOWN = ("failed", "invalid")
+MOST_SWITCHES, MOST_CROSSINGS = 60, 40
+LEAP = 1e-4  # of the objective, across a sliver
+UNKNOWN, WITHOUT_OPTIMUM = ("failed", "invalid"), ("extinct", "infeasible")
 
 
 @dataclass
@@ -32,31 +39,120 @@ def find_switches(case: Case, name: str, values: np.ndarray, cases: np.ndarray) 
     order = known[np.argsort(values[known], kind="stable")]
     values, cases = values[order], cases[order]
     switches: list[Switch] = []
+    templates: list[Template] = []
     for k in np.flatnonzero(cases[1:] != cases[:-1])[:MOST_SWITCHES]:
-        switches += _Bisection(case, name, values[k], values[k + 1]).between(cases[k], cases[k + 1])
+        gap = _Gap(case, name, float(values[k]), float(values[k + 1]), templates)
+        switches += gap.switches(cases[k], cases[k + 1])
     return switches
 
 
-class _Bisection:
-    def __init__(self, case: Case, name: str, low: float, high: float) -> None:
-        self.case, self.name, self.low, self.high = case, name, float(low), float(high)
-        self.templates: list[Template] = []
-        self._cases_at(low, high)  # leaves a template that is verified across the gap
+class _Gap:
+    """Between two rows whose cases differ."""
+
+    def __init__(
+        self, case: Case, name: str, low: float, high: float, templates: list[Template]
+    ) -> None:
+        self.case, self.name, self.templates = case, name, templates
+        self.low, self.high, self.sliver = low, high, SLIVER * (high - low)
+        self.precision = PRECISION * max(abs(low), abs(high), high - low)
+
+    def switches(self, below: str, above: str) -> list[Switch]:
+        with np.errstate(all="ignore"), suppress(InputError):
+            if (found := self._by_newton(below, above)) is not None:
+                return found
+        self._cases_at(self.low, self.high)  # leaves a template that is verified across the gap
+        return self._by_bisection(below, above)
+
+    def _by_newton(self, below: str, above: str) -> list[Switch] | None:
+        """None unless each change of case is found to be a condition that gives way."""
+        template = self._template(self.low, self.high)
+        if template is None:
+            # A model may have another form at a single value, such as no escapees at all.
+            for row, near in (
+                (self.low, self.low + self.precision),
+                (self.high, self.high - self.precision),
+            ):
+                if not self._template(row, near):
+                    is_whole_change = self._cases_at(near)[0] == (
+                        above if row == self.low else below
+                    )
+                    return [Switch(row, below, above)] if is_whole_change else None
+            return None
+        if below not in WITHOUT_OPTIMUM:
+            return self._walk(template, self.low, self.high, below, above)
+        back = (
+            None
+            if above in WITHOUT_OPTIMUM
+            else self._walk(template, self.high, self.low, above, below)
+        )
+        return back and [Switch(s.value, s.above, s.below) for s in reversed(back)]
+
+    def _template(self, *values: float) -> Template | None:
+        rows = {self.name: np.array([*values, sum(values) / len(values)])}
+        template = next((t for t in self.templates if t.models and t.covers(rows).all()), None)
+        template = template or Template(self.case, rows, 0)
+        if not template.covers(rows).all():
+            return None
+        template.verify(rows, range(len(values) + 1))
+        self.templates += [template] * (template not in self.templates)
+        return template if template.models else None
+
+    def _walk(
+        self, template: Template, at: float, goal: float, label: str, last: str
+    ) -> list[Switch] | None:
+        """From one end of the gap toward the other, with a search beyond each crossing."""
+        found: list[Switch] = []
+        outcome = template.solve({self.name: np.array([at])}, 0)
+        for _ in range(MOST_CROSSINGS):
+            if outcome.status != "optimal":
+                return None
+            end = crossing(template, self.name, outcome, at, goal)
+            if (
+                end is None
+                and not found
+                and self._cases_at(goal - np.sign(goal - at) * self.sliver)[0] == label
+            ):
+                return [Switch(goal, label, last)]
+            if end is None or end.label not in ("", label):
+                return None
+            at = end.value + np.sign(goal - at) * min(self.sliver, abs(goal - end.value))
+            beyond, outcome = self._search(template, at)
+            if beyond in UNKNOWN or (
+                outcome.ranked and outcome.ranked[0].search.optima[0].f < end.f - LEAP * abs(end.f)
+            ):
+                return None  # a better optimum has been there for some way
+            if beyond != label:
+                edge = min(
+                    (self.low, self.high, end.value),
+                    key=lambda v: max(abs(v - end.value), self.precision),
+                )
+                found.append(Switch(float(f"{edge:.9g}"), label, beyond))
+            if (label := beyond) == last:
+                return found
+        return None
+
+    def _search(self, template: Template, value: float) -> tuple[str, Outcome]:
+        rows, block = {self.name: np.array([value])}, Block(1)
+        outcome = template.solve(rows, 0)
+        block.put_run(0, summarise(template.case, outcome, False, template.parameters(rows, 0)), "")
+        return case_names(*(block.texts[k] for k in ("status", "harvest_case", "branch")))[
+            0
+        ], outcome
 
     def _cases_at(self, *values: float) -> np.ndarray:
         texts = solve_rows(self.case, {self.name: np.array(values, float)}, self.templates).texts
         return case_names(texts["status"], texts["harvest_case"], texts["branch"])
 
-    def between(self, below: str, last: str) -> list[Switch]:
+    def _by_bisection(self, below: str, last: str) -> list[Switch]:
         found: list[Switch] = []
-        start, sliver = self.low, SLIVER * (self.high - self.low)
+        start, sliver = self.low, self.sliver
         while below != last and len(found) < MOST_SWITCHES:
             low, high, above = start, self.high, last
             while high - low > PRECISION * max(abs(low), abs(high), self.high - self.low):
                 middle = (low + high) / 2
                 here = self._cases_at(middle)[0]
                 # The solver can fail only on the side of an edge where there is something to solve.
-                if here == below or (here in UNKNOWN and below not in ("extinct", "infeasible")):
+                if here == below or (here in UNKNOWN and below not in WITHOUT_OPTIMUM):
                     low = middle
                 else:
                     high = middle
