@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
-from salmonopt.solver.linear import largest_by, saddle_pattern, solve_each, sum_by
+from salmonopt.solver.linear import Pattern, largest_by, saddle_pattern, solve_each, sum_by
 from salmonopt.solver.program import Program, pattern_of, pick
 from salmonopt.solver.terms import split
 
@@ -52,6 +52,7 @@ class Balances:
         self.count = int(self.rows.sum())
         self._block_of_row = self.blocks.of_row[self.rows]
         self._of_stocks = program.involves(program.positive)[self.rows]
+        self._has_stocks = np.bincount(self._block_of_row, self._of_stocks, self.blocks.number) > 0
 
     @cached_property
     def _sides(self) -> tuple[Compiled, tuple[np.ndarray, np.ndarray]]:
@@ -149,24 +150,27 @@ class Balances:
         levers = crowding + sum_by(rows, self.count, np.abs(slopes) * ~by_stock)
         number = self.blocks.number
         leverage = largest_by(self._block_of_row, number, np.where(self._of_stocks, levers, 0))
-        has_stocks = np.bincount(self._block_of_row, self._of_stocks, number) > 0
-        leverage = np.where(has_stocks, leverage, 1)
+        leverage = np.where(self._has_stocks, leverage, 1)
         worst = largest_by(self._block_of_row, number, np.abs(miss))
         met = (worst <= np.minimum(MET, 1e-3 * leverage)) & (leverage > MET / 10)
         return miss, slopes, alive & ~met, leverage
+
+    @cached_property
+    def _saddle(self) -> tuple[Pattern, np.ndarray]:
+        n = self.program.n
+        diagonal = np.r_[np.full(n, STEP_WEIGHT), np.full(self.count, -DAMPING)]
+        return saddle_pattern(self._sides[1], n), diagonal
 
     def _shortest_step(self, miss: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """NaN for the variables of a block that is undefined where it stands."""
         n, (rows, _) = self.program.n, self._sides[1]
         undefined = ~np.isfinite(miss + sum_by(rows, self.count, slopes))
         slopes = np.where(undefined[:, rows], 0, slopes)
-        diagonal = np.r_[np.full(n, STEP_WEIGHT), np.full(self.count, -DAMPING)]
-        found = solve_each(
-            saddle_pattern(self._sides[1], n),
-            np.c_[slopes, slopes],
-            np.broadcast_to(diagonal, (len(miss), len(diagonal))),
-            np.c_[np.zeros((len(miss), n)), np.where(undefined, 0, -miss)],
-        )
+        pattern, diagonal = self._saddle
+        targets = np.zeros((len(miss), len(diagonal)))
+        targets[:, n:] = np.where(undefined, 0, -miss)
+        entries = np.concatenate([slopes, slopes], axis=1)
+        found = solve_each(pattern, entries, np.broadcast_to(diagonal, targets.shape), targets)
         broken = largest_by(self._block_of_row, self.blocks.number, undefined * 1.0) > 0
         return np.where(broken[:, self.blocks.of_variable], np.nan, found[:, :n])
 

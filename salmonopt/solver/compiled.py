@@ -12,6 +12,7 @@ from salmonopt.solver.vectorised import vectorise
 
 MANY = 600  # points
 SMALL = 400  # inputs
+MOST_BUFFERS = 150
 NOTHING = ca.SX(0, 1)
 
 
@@ -47,7 +48,9 @@ class Compiled:
 
     def _buffer_for(self, count: int) -> tuple[Any, Callable[[], None]]:
         if count not in self._buffers:
-            self._buffers = {1: self._buffers[1], count: self.function.map(count).buffer()}
+            if len(self._buffers) > (MOST_BUFFERS if self._small else 1):
+                self._buffers = {1: self._buffers[1]}
+            self._buffers[count] = self.function.map(count).buffer()
         return self._buffers[count]
 
     @cached_property

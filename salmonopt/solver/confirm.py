@@ -23,7 +23,18 @@ class Sized(NamedTuple):
     @property
     def counted(self) -> Any:
         """The value's magnitude, unless its size has been capped below that."""
-        return np.minimum(abs(self.value), self.size)
+        return _least(abs(self.value), self.size)
+
+
+def _least(a: Any, b: Any) -> Any:
+    """NumPy's functions take twenty times as long for single numbers."""
+    if isinstance(a, float) and isinstance(b, float):
+        return a if a <= b or a != a else b
+    return np.minimum(a, b)
+
+
+def _most(a: Any, b: Any) -> Any:
+    return -_least(-a, -b) if isinstance(a, float) and isinstance(b, float) else np.maximum(a, b)
 
 
 class Evaluation:
@@ -36,6 +47,8 @@ class Evaluation:
     def __call__(self, root: Any) -> Sized:
         """Without recursion, as a sum built in a loop can be thousands deep."""
         known, waiting = self.known, [root]
+        if id(root) in known:
+            return known[id(root)]
         self._roots.append(root)
         while waiting:
             node = waiting[-1]
@@ -61,7 +74,7 @@ class Evaluation:
         for left, right in zip(sides, sides[1:], strict=False):
             gap = left.value - right.value
             gap = abs(gap) if isinstance(written, nodes.EqualityExpression) else gap
-            excess = np.maximum(excess, _in_allowances(gap, left.size + right.size))
+            excess = _most(excess, _in_allowances(gap, left.size + right.size))
         return excess
 
     def first_undefined(self, root: Any) -> tuple[str, list[Any]] | None:
@@ -82,12 +95,12 @@ class Evaluation:
 
     def outside(self, variable: Any) -> Any:
         here = self(variable)
-        excess = np.where(variable.is_integer() and here.value % 1, np.inf, 0)
+        excess = np.where(here.value % 1, np.inf, 0) if variable.is_integer() else 0.0
         for sign, bound in ((-1, variable.lower), (1, variable.upper)):
             if bound is not None:
                 edge = self(bound)
                 gap = sign * (here.value - edge.value)
-                excess = np.maximum(excess, _in_allowances(gap, edge.size))
+                excess = _most(excess, _in_allowances(gap, edge.size))
         return excess
 
 
@@ -106,7 +119,9 @@ def _problem(node: Any, first: float) -> str:
 
 def _in_allowances(gap: Any, size: Any) -> Any:
     """Small beside the terms, and small outright unless rounding forbids that."""
-    allowed = np.minimum(RELATIVE * size, np.maximum(ABSOLUTE, ROUNDING * size))
+    if isinstance(gap, float) and gap <= 0:
+        return 0.0
+    allowed = _least(RELATIVE * size, _most(ABSOLUTE, ROUNDING * size))
     return np.where(gap <= 0, 0, np.where(np.isfinite(gap), gap / (allowed + 1e-300), np.inf))
 
 
@@ -118,13 +133,18 @@ def _applied(node: Any, parts: Sequence[Sized]) -> Sized:
     if node.is_named_expression_type():
         return parts[0]
     if isinstance(node, nodes.SumExpression):
-        return Sized(sum(part.value for part in parts), sum(part.size for part in parts))
+        return Sized(*map(sum, zip(*parts, strict=True))) if parts else Sized(0.0, 0.0)
     if isinstance(node, nodes.NegationExpression):
         return Sized(-parts[0].value, parts[0].size)
     if isinstance(node, nodes.ProductExpression):
         left, right = parts
-        size = np.fmax(left.size * right.counted, left.counted * right.size)
-        value = left.value * right.value
+        sizes, value = (
+            (left.size * right.counted, left.counted * right.size),
+            left.value * right.value,
+        )
+        if isinstance(value, float) and value == value and sizes[0] + sizes[1] >= 0:
+            return Sized(value, max(sizes))
+        size = np.fmax(*sizes)
         if np.isnan(value).any():  # a term with no weight is dropped, even if it is infinite
             dropped = (left.value == 0) | (right.value == 0)
             return Sized(np.where(dropped, 0, value), np.where(dropped, 0, size))

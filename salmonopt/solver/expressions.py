@@ -1,7 +1,7 @@
 """Walking Pyomo expressions into CasADi symbols."""
 
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -40,13 +40,22 @@ SMOOTH = {
     )
 }
 STEPPED = {"floor": ca.floor, "ceil": ca.ceil}
+# Several times as fast as CasADi's operators, which first try every kind of operand.
+plus, minus, times, over, power = (
+    partial(ca.SX.binary, code) for code in (ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_DIV, ca.OP_POW)
+)
 ARITHMETIC: list[tuple[type, Callable[..., Any]]] = [
-    (nodes.SumExpression, lambda *terms: reduce(ca.plus, terms) if terms else constant(0.0)),
-    (nodes.ProductExpression, ca.times),
-    (nodes.DivisionExpression, ca.rdivide),
-    (nodes.PowExpression, ca.power),
-    (nodes.NegationExpression, lambda term: -term),
+    (nodes.SumExpression, lambda *terms: reduce(plus, terms) if terms else constant(0.0)),
+    (nodes.ProductExpression, times),
+    (nodes.DivisionExpression, over),
+    (nodes.PowExpression, power),
+    (nodes.NegationExpression, partial(ca.SX.unary, ca.OP_NEG)),
 ]
+
+
+@cache
+def _arithmetic_of(kind: type) -> Callable[..., Any] | None:
+    return next((operation for base, operation in ARITHMETIC if issubclass(kind, base)), None)
 
 
 class Untranslatable(Exception):
@@ -98,13 +107,12 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         return False, constant(float(child()))
 
     def exitNode(self, node: Any, parts: list[Any]) -> Any:
+        if operation := _arithmetic_of(type(node)):  # type: ignore[arg-type]
+            return operation(*parts)
         if node.is_named_expression_type():
             offset = self.offsets.get(id(node))
-            self.known[id(node)] = parts[0] if offset is None else parts[0] + offset
+            self.known[id(node)] = parts[0] if offset is None else plus(parts[0], offset)
             return self.known[id(node)]
-        for kind, operation in ARITHMETIC:
-            if isinstance(node, kind):
-                return operation(*parts)
         if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in SMOOTH:
             return SMOOTH[node.getname()](parts[0])
         result, kinks = _kinked(node, parts)

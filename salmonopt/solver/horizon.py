@@ -13,7 +13,7 @@ from salmonopt.solver.ipopt import CONVERGED, Effort, Stop, magnitudes, run_ipop
 from salmonopt.solver.program import Program, pick
 
 # Ranges of discount factors: what a window holds, what IPOPT can resolve, and what is kept of it.
-SEEN, RESOLVED, KEPT = 1e-10, 1e-6, 1e-3
+SEEN, RESOLVED, KEPT = 1e-10, 1e-7, 1e-3
 
 
 def run_in_windows(

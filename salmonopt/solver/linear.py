@@ -38,7 +38,8 @@ def saddle_pattern(jacobian: Pattern, variables: int, hessian: Pattern | None = 
     """Of [[H, Aᵀ], [A, 0]], for the entries of H, then of A, then of A again."""
     rows, columns = jacobian
     left, right = hessian or (rows[:0], rows[:0])
-    return np.r_[left, variables + rows, columns], np.r_[right, columns, variables + rows]
+    below = variables + rows
+    return np.concatenate([left, below, columns]), np.concatenate([right, columns, below])
 
 
 def as_dense(pattern: Pattern, entries: np.ndarray, height: int, width: int) -> np.ndarray:

@@ -24,14 +24,13 @@ class Money:
 
     @cached_property
     def _offsets(self) -> Offsets:
-        return Offsets(self.translation, self.items)
+        return Offsets(self.translation, self.items, with_rows=False)
 
     def slopes(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Of the objective, by each member; NaN where it is zero."""
         if self.is_objective:
             return np.ones((len(x), 1))
-        nothing = np.zeros(self.translation.program.m)
-        slopes = self.translation.sense * self._offsets.slopes(x, p, nothing).of_f
+        slopes = self.translation.sense * self._offsets.slopes(x, p, np.zeros(0)).of_f
         return np.where(slopes != 0, slopes, np.nan)
 
     def of_prices(self, labels: list[Label], prices: np.ndarray, slopes: np.ndarray) -> np.ndarray:

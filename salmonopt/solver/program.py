@@ -168,7 +168,7 @@ class Program:
     @cached_property
     def first_order(self) -> Compiled:
         """(x, p) -> f, g, ∇f and the Jacobian's entries."""
-        outputs = [self.f, self.g, self._gradient, column(self._jacobian.nonzeros())]
+        outputs = [self.f, self.g, self._gradient, entries_of(self._jacobian)]
         return Compiled([self.x, self.p], outputs)
 
     @cached_property
@@ -177,12 +177,12 @@ class Program:
         y, factor, slope, hessian = self._second_order
         size = ca.SX.sym("size", self.n)
         # Curvature can be infinite on a bound, as that of x^1.5 is, where nothing depends on it.
-        entries = column(hessian.nonzeros())
+        entries = entries_of(hessian)
         entries = ca.if_else(ca.fabs(entries) < np.inf, entries, 0) if hessian.nnz() else entries
         steepness = ca.fabs(self._jacobian)
         pull = ca.fabs(self._gradient) + steepness.T @ ca.fabs(y)
         weight = size * (pull + ca.SX(hessian.sparsity(), ca.fabs(entries)) @ size)
-        jacobian = column(self._jacobian.nonzeros())
+        jacobian = entries_of(self._jacobian)
         outputs = [self.f, self.g, slope, weight, steepness @ size, jacobian, entries]
         return Compiled([self.x, y, self.p, factor, size], outputs)
 
@@ -261,9 +261,13 @@ def _along(expressions: ca.SX, symbols: ca.SX, direction: ca.SX) -> ca.SX:
     if not expressions.numel():
         return expressions
     slopes = ca.jacobian(expressions, symbols)
-    entries = column(slopes.nonzeros())
+    entries = entries_of(slopes)
     finite = ca.if_else(ca.fabs(entries) < np.inf, entries, 0) if slopes.nnz() else entries
     return ca.SX(slopes.sparsity(), finite) @ direction
+
+
+def entries_of(matrix: ca.SX) -> ca.SX:
+    return ca.vec(matrix.nz[:]) if matrix.nnz() else ca.SX(0, 1)
 
 
 def pick(symbols: ca.SX, chosen: np.ndarray) -> ca.SX:

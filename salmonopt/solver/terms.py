@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from salmonopt.solver.expressions import plus, times
+
 
 class Split(NamedTuple):
     """The expression is `plus` less `minus`, and None stands for nothing."""
@@ -29,11 +31,11 @@ class Split(NamedTuple):
 
 
 def _sum(left: ca.SX | None, right: ca.SX | None) -> ca.SX | None:
-    return right if left is None else left if right is None else ca.plus(left, right)
+    return right if left is None else left if right is None else plus(left, right)
 
 
 def _product(left: ca.SX | None, right: ca.SX | None) -> ca.SX | None:
-    return None if left is None or right is None else ca.times(left, right)
+    return None if left is None or right is None else times(left, right)
 
 
 OPERANDS = {

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
 
@@ -20,12 +20,13 @@ from salmonopt.modelling.signature import Signature, signature
 from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.confirm import Evaluation, Opinion, Sized, second_opinion
-from salmonopt.solver.expressions import Untranslatable, Walker, constant
+from salmonopt.solver.expressions import Untranslatable, Walker, constant, minus, plus
 from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
 RUN_OFF = 1e10  # times its start
 OPEN_AT_ZERO = (pyo.PositiveReals,)
+INDEXED = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
 UNSUPPORTED = (
     "SOSConstraint",
     "LogicalConstraint",
@@ -181,12 +182,14 @@ class Translation:
         largest = RUN_OFF * np.fmax(np.abs(np.array(self.initial, float)), 1)[self.kept]
         sizes = np.where(self.program.positive, np.abs(x), np.minimum(sizes, largest))
         leaves = {
-            id(item): Sized(value, size) if len(x) > 1 else Sized(value[0], size[0])
+            id(item): Sized(value, size)
             for items, values, magnitudes in (
                 (self.free, self.widened(x), self.widened(sizes)),
                 (self.params + self.fixed, p, np.abs(p)),
             )
-            for item, value, size in zip(items, values.T, magnitudes.T, strict=True)
+            for item, value, size in zip(
+                items, *(k.T if len(x) > 1 else k[0] for k in (values, magnitudes)), strict=True
+            )
         }
         return Evaluation(leaves)
 
@@ -199,10 +202,13 @@ class Translation:
     def symbol(self, item: Any) -> ca.SX:
         return self._walk(item, item, self._any)
 
-    def offset(self, offsets: dict[int, ca.SX]) -> tuple[ca.SX, ca.SX]:
+    def offset(self, offsets: dict[int, ca.SX], with_rows: bool) -> tuple[ca.SX, ca.SX]:
         """f and g, with a term added to each variable or named expression whose id is given."""
         walker = Walker(self._symbols, smooth=False, offsets=offsets)
-        rows = [self._row(constraint, walker)[1] for constraint in self.constraints]
+        if not with_rows:  # what lies under the items need not be walked again
+            known = self._any.known
+            walker.known |= {k: plus(known[k], offsets[k]) for k in offsets.keys() & known}
+        rows = [self._row(row, walker)[1] for row in self.constraints if with_rows]
         return self.sense * walker(self.objective_component.expr), column(rows)
 
     @cached_property
@@ -232,7 +238,7 @@ class Translation:
         written = constraint.expr
         if isinstance(written, nodes.EqualityExpression):
             left, right = (self._walk(constraint, side, walker) for side in written.args)
-            return constant(0), left - right, constant(0)
+            return constant(0), minus(left, right), constant(0)
         if not isinstance(written, nodes.RelationalExpression):
             raise ModelError(constraint, "is not an equation or an inequality")
         try:
@@ -260,15 +266,19 @@ class Translation:
             constant(math.inf) if variable.upper is None else self._walk(variable, variable.upper),
         )
 
+    @cached_property
+    def _by_year(self) -> set[int]:
+        """The ids of the components whose first index is the timeline's years."""
+        firsts = {
+            id(component): next(iter(component.index_set().subsets()))
+            for component in self.model.component_objects(INDEXED)
+            if component.is_indexed()
+        }
+        years = self._timeline.years
+        return {k for k, s in firsts.items() if s is years or getattr(s, "domain", None) is years}
+
     def year_of(self, item: Any) -> Any:
-        component = item.parent_component()
-        if not self.dated or not component.is_indexed():
-            return None
-        first = next(iter(component.index_set().subsets()))
-        if (
-            first is not self._timeline.years
-            and getattr(first, "domain", None) is not self._timeline.years
-        ):
+        if not self.dated or id(item.parent_component()) not in self._by_year:
             return None
         index = item.index()
         return index[0] if isinstance(index, tuple) else index
@@ -286,6 +296,7 @@ class Translation:
         return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None, year)
 
 
+@lru_cache(maxsize=256)
 def described(doc: str | None) -> tuple[str, str]:
     """The meaning and the unit, from "meaning [unit]"."""
     parts = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]\s*", doc or "", re.DOTALL)
