@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.solver.broods import best_sides_of_idle
 from salmonopt.solver.linear import largest_by
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import TOLERANCE, Measures, worst
@@ -110,6 +111,10 @@ def check(measures: Measures) -> Checks:
     # A bound with no price holds nothing back, so curvature is checked across it too.
     bounds = measures.bounds
     loose = measures.free | ((on_bounds > -TOLERANCE) & (bounds.lower < bounds.upper))
+    if measures.program.floating.any():
+        best = best_sides_of_idle(measures)
+        loose &= best == 0
+        first_order &= ((best == 0) | (best == measures.points.side)).all(axis=1)
     binding = measures.program.equality | (on_rows < -TOLERANCE)
     matrices = Matrices(measures, loose, binding)
     strict = matrices.curves_upward(FLAT, penalty=1e5)

@@ -41,11 +41,11 @@ def run_in_windows(
         stop.iterations = max(stop.iterations, found.iterations)
         stop.x[free], stop.y[rows], stop.status = found.x, found.y, found.status
         stop.scale[free] = found.scale
-        if found.status not in CONVERGED or discount.min() >= RESOLVED * first:
+        if found.status not in CONVERGED or discount.min() >= KEPT * first:
             return stop
         # Stocks may have drifted orders of magnitude from the start, so shift the rest with them.
         lately = program.positive & (discount >= KEPT * first) & (discount < 10 * KEPT * first)
-        drift = np.exp(np.log(stop.x[lately] / start[lately]).mean()) if lately.any() else 1
+        drift = np.quantile(stop.x[lately] / start[lately], 0.75) if lately.any() else 1
         guess = np.where(program.positive, drift * start, start)
         first = discount[discount < KEPT * first].max()
 

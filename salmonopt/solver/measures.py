@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from salmonopt.solver.linear import sum_by
 from salmonopt.solver.program import Bounds, Points, Program, rows_of
 
 TOLERANCE = 1e-9
@@ -50,6 +51,8 @@ class Measures:
         if not inward.any():
             return exact
         self.defined_at = points.x + inward * np.maximum(4e-16 * np.abs(points.x), 1e-100)
+        if self.program.floating.any():
+            return self._with_empty_stocks(exact[1])
         # Their curvature there is enormous, and must not set the scale for the others.
         size = np.where((inward != 0) & ~np.isfinite(weight), 0, self.size)
         ones = np.ones((len(points), 1))
@@ -63,6 +66,21 @@ class Measures:
         pairs = zip(exact[1:], limits[1:], strict=True)
         mended = [np.where(np.isfinite(value), value, limit) for value, limit in pairs]
         return [np.where(np.isnan(f), limits[0], f), *mended]
+
+    def _with_empty_stocks(self, g: np.ndarray) -> list[np.ndarray]:
+        """An empty stock's own curvature may be infinite, and nothing depends on it."""
+        program, points = self.program, self.points
+        empty = program.floating & (points.x == 0)
+        shrink = np.where(empty, 1e-150, 1)
+        f, near_g, slope, weight, _, jacobian, hessian = program.conditions(
+            self.defined_at, points.y, points.p, np.ones((len(points), 1)), self.size * shrink
+        )
+        rows, columns = program.hessian_pattern
+        hessian = np.where(empty[:, rows] & empty[:, columns], 0, hessian)
+        rows, columns = program.jacobian_pattern
+        row_size = sum_by(rows, program.m, np.abs(jacobian) * self.size[:, columns])
+        g = np.where(np.isfinite(g), g, near_g)
+        return [f, g, slope, weight / shrink, row_size, jacobian, hessian]
 
     def take(self, rows: np.ndarray) -> "Measures":
         """For some of the points, without evaluating the model again."""
@@ -123,10 +141,8 @@ class Measures:
     @cached_property
     def clearance(self) -> np.ndarray:
         """From each variable to its nearest bound."""
-        return (
-            np.minimum(self.points.x - self.bounds.lower, self.bounds.upper - self.points.x)
-            / self.size
-        )
+        above = np.where(self.program.floating, np.inf, self.points.x - self.bounds.lower)
+        return np.minimum(above, self.bounds.upper - self.points.x) / self.size
 
     @cached_property
     def feasibility(self) -> np.ndarray:

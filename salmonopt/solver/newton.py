@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from salmonopt.solver import broods
 from salmonopt.solver.checks import Checks, check, vanished
 from salmonopt.solver.ipopt import CONVERGED, Stop
 from salmonopt.solver.matrices import Matrices
@@ -44,7 +45,7 @@ def converge(
 
 
 def _step(measures: Measures, stop_at_bounds: bool) -> None:
-    points, bounds = measures.points, measures.bounds
+    points, bounds, floating = measures.points, measures.bounds, measures.program.floating
     dx, dy = Matrices(measures, measures.free, measures.active).newton_step(
         measures.slope, measures.gap
     )
@@ -52,7 +53,7 @@ def _step(measures: Measures, stop_at_bounds: bool) -> None:
     length = room.min(axis=1, initial=1.0, keepdims=True)
     if stop_at_bounds:
         edge = np.where(dx < 0, bounds.lower, bounds.upper)
-        room = np.where(dx != 0, (edge - points.x) / dx, np.inf)
+        room = np.where((dx != 0) & ~(floating & (dx < 0)), (edge - points.x) / dx, np.inf)
         length = np.minimum(length, room.min(axis=1, keepdims=True))
         blocked = room <= length
         points.side = np.where(blocked, np.sign(dx), points.side).astype(np.int8)
@@ -61,6 +62,8 @@ def _step(measures: Measures, stop_at_bounds: bool) -> None:
         )
     else:
         points.x = points.x + length * dx
+    if floating.any():
+        points.x = np.where(floating & (points.x < broods.GONE * points.typical), 0, points.x)
     points.y = points.y + length * dy
 
 
@@ -73,6 +76,8 @@ def polish(
     whole = np.arange(1)
     if steps or stop.status not in CONVERGED:  # far from an optimum, more steps seldom help
         return refine(program, point, steps or BRIEF_POLISH, RELEASES)
+    if program.dated and (found := _with_empty_years(program, point.take(whole))):
+        return found
     measures, checks = refine(program, point.take(whole), POLISH_STEPS, ACTIVE_SETS)
     if not checks.passed[0] and (kept_off := _kept_off_zero(program, measures)):
         return polish(kept_off, p, stop, typical)
@@ -87,6 +92,30 @@ def polish(
         if found[1].passed[0]:
             return found
     return measures, checks
+
+
+def _with_empty_years(program: Program, point: Points) -> tuple[Measures, Checks] | None:
+    """None unless some stocks are all but gone, and the path is an optimum without them."""
+    usual = broods.usual_sizes(program, point.p[0], point.x[0])
+    gone = program.positive & (point.x < broods.ALL_BUT_GONE * usual)
+    if not gone.any():
+        return None
+    point.x, point.typical = (
+        np.where(gone, 0, point.x),
+        np.where(program.positive, usual, point.typical),
+    )
+    loosened = broods.with_empty_years(program)
+    _set_idle(Measures(loosened, point, program.bounds(point.p)))
+    found = refine(loosened, point, POLISH_STEPS, ACTIVE_SETS)
+    return found if found[1].passed[0] else None
+
+
+def _set_idle(measures: Measures) -> np.ndarray:
+    """Says which of them it has moved."""
+    best = broods.best_sides_of_idle(measures)
+    moved = (best != 0) & (best != measures.points.side)
+    measures.points.side = np.where(moved, best, measures.points.side)
+    return moved
 
 
 def _kept_off_zero(program: Program, measures: Measures) -> Program | None:
@@ -176,8 +205,8 @@ def _revise_active_set(measures: Measures) -> bool:
     point, bounds = measures.points, measures.bounds
     on_bounds, on_rows = (wrong > TOLERANCE / 100 for wrong in measures.wrong_sign)
     violated = ~measures.active & (measures.row_violation > EXACT)
-    near = ON_BOUND * measures.size
-    low = measures.free & (point.x - bounds.lower <= near) & ~measures.program.positive
+    near, stocks = ON_BOUND * measures.size, measures.program.positive | measures.program.floating
+    low = measures.free & (point.x - bounds.lower <= near) & ~stocks
     high = measures.free & (bounds.upper - point.x <= near)
     # Bounds that meet cannot be left: the multiplier belongs to the other one.
     point.side = np.where(on_bounds, -point.side * (bounds.lower == bounds.upper), point.side)
@@ -185,4 +214,5 @@ def _revise_active_set(measures: Measures) -> bool:
     pinned = bounds.row_lower == bounds.row_upper
     point.row_side = np.where(on_rows, -point.row_side * pinned, point.row_side)
     point.row_side[violated] = np.where(measures.g < bounds.row_lower, -1, 1)[violated]
-    return any(change.any() for change in (on_bounds, on_rows, violated, low, high))
+    idle = _set_idle(measures) if measures.program.floating.any() else low
+    return any(change.any() for change in (on_bounds, on_rows, violated, low, high, idle))

@@ -81,6 +81,7 @@ class Program:
         self.dated = not self.discount.is_one()
         self.kinked = self.kinks.numel() > 0
         self.small = self.n <= SMALL
+        self.floating = np.zeros(self.n, bool)  # stocks that only their balances keep above zero
 
     @cached_property
     def is_linear(self) -> bool:

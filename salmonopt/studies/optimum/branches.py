@@ -102,6 +102,10 @@ class BranchModel:
         with located(self.formulation):
             margins = self.readings.margins(x, defined_at, y, points.p, measures.heaviest)
         values = self.readings.values(x, points.p, margins)
+        if measures.program.floating.any():  # as in 0·ln 0, for a year with no spawners
+            values = np.where(
+                np.isnan(values), self.readings.values(defined_at, points.p, margins), values
+            )
         return Report(
             translation.sense * measures.f + 0.0, values, self.prices.at(measures), margins
         )

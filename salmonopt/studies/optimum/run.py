@@ -189,6 +189,7 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.one_sided_prices = one_sided or {}
         run.warnings += [PRICES_NOT_UNIQUE] * (one_sided is None)
     run.warnings += model.readings.senseless(report.values).values()
+    run.notes += _empty_years(model, optimum)
     _add_money(run, model, optimum, report.prices)
     run.warnings += [
         f"Branch {attempt.model.name} could not be solved, and a better optimum may lie on it."
@@ -225,6 +226,20 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         raise InputError(
             f"{case.formulation.locate('explain')}: explain() must return an Explanation."
         )
+
+
+def _empty_years(model: BranchModel, optimum: Optimum) -> list[str]:
+    empty = np.flatnonzero(optimum.measures.program.floating & (optimum.point.x[0] == 0))
+    labels = [model.translation.variables[k] for k in empty]
+    first = min((k for k in labels if k.reported), key=lambda k: k.year or 0, default=None)
+    return (
+        [
+            f"The path empties a stock in some years, first {first.name}. Where there are no fish, the "
+            "rate given is the one that would be best if there were one."
+        ]
+        if first
+        else []
+    )
 
 
 def _add_money(run: Run, model: BranchModel, optimum: Optimum, prices: np.ndarray) -> None:
