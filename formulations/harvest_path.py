@@ -81,9 +81,8 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     else:
         m.fishing_mortality = pyo.Expression(years, classes, rule=lambda m, t, i: p.fixed_mortality[i], doc=caught)
     f = m.fishing_mortality
-    N_0, B_0 = history(parameters.initial_pre_adults, 1), history(parameters.initial_spawners, 1)
-    N = m.pre_adults = pyo.Var(years, within=pyo.PositiveReals, initialize=N_0, doc="N, young fish at sea [fish]")
-    B = m.spawners = pyo.Var(years, within=pyo.PositiveReals, initialize=B_0, doc="B, spawning stock [weighted fish]")
+    N = m.pre_adults = pyo.Var(years, within=pyo.PositiveReals, doc="N, young fish at sea [fish]")
+    B = m.spawners = pyo.Var(years, within=pyo.PositiveReals, doc="B, spawning stock [weighted fish]")
 
     @m.Expression(classes, doc="ρ, pre-adults that return in this class [share]")
     def return_share(m: pyo.Model, i: str) -> pyo.Expression:

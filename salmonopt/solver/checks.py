@@ -84,7 +84,7 @@ def runaways(measures: Measures, suspects: np.ndarray) -> np.ndarray:
     rows, columns = program.hessian_pattern
     curved = np.isin(np.arange(program.n), rows[rows == columns]) & (not program.kinked)
     endless = np.where(points.x > 0, np.isinf(bounds.upper), np.isinf(bounds.lower))
-    suspects = suspects & measures.free & curved & endless
+    suspects = suspects & measures.free & curved & endless & ~(program.positive & program.dated)
     found = np.zeros(suspects.shape, bool)
     for variable in np.flatnonzero(suspects.any(axis=0))[:MOST_TAILS]:
         chosen = suspects[:, variable]

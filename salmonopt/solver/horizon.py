@@ -10,10 +10,12 @@ import numpy as np
 
 from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.ipopt import CONVERGED, Effort, Stop, magnitudes, run_ipopt
+from salmonopt.solver.linear import solve_each
 from salmonopt.solver.program import Program, pick
 
 # Ranges of discount factors: what a window holds, what IPOPT can resolve, and what is kept of it.
 SEEN, RESOLVED, KEPT = 1e-10, 1e-7, 1e-3
+PROJECTION_STEPS = 90
 
 
 def run_in_windows(
@@ -48,6 +50,29 @@ def run_in_windows(
         drift = np.quantile(stop.x[lately] / start[lately], 0.75) if lately.any() else 1
         guess = np.where(program.positive, drift * start, start)
         first = discount[discount < KEPT * first].max()
+
+
+def projected(program: Program, p: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The stocks that follow from the other variables. Points where that fails are left out."""
+    stocks, balances = program.positive, program.equality
+    if stocks.sum() != balances.sum():
+        return x[:0]
+    rows, columns = program.jacobian_pattern
+    used = balances[rows] & stocks[columns]
+    pattern = (np.cumsum(balances) - 1)[rows[used]], (np.cumsum(stocks) - 1)[columns[used]]
+    settled = [x[:0]]
+    for _ in range(PROJECTION_STEPS):
+        _, g, _, jacobian = program.first_order(x, np.tile(p, (len(x), 1)))
+        step = solve_each(pattern, jacobian[:, used], 0 * g[:, balances], -g[:, balances])
+        is_still = (np.abs(step) <= 1e-11 * x[:, stocks]).all(axis=1)
+        settled.append(x[is_still])
+        moving = ~is_still & ~np.isnan(step).all(axis=1)
+        x, step = x[moving], step[moving]
+        if not len(x):
+            break
+        # A dwindling stock can fall by many orders, but never past zero.
+        x[:, stocks] = np.fmax(x[:, stocks] + step, 1e-12 * x[:, stocks])
+    return np.vstack(settled)
 
 
 def undiscounted(program: Program, x: np.ndarray, p: np.ndarray) -> np.ndarray:

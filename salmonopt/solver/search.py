@@ -66,6 +66,7 @@ class Search:
     best_seen: float = np.inf
     endings: list[Ending] = field(default_factory=list)
     iterations: int = 0
+    _surveyed: np.ndarray | None = None
 
     @property
     def settled(self) -> bool:
@@ -78,6 +79,7 @@ class Search:
         """The first start gets all the effort that it needs, and the others share a budget."""
         queue = self._in_order(starts)
         self.descend(next(queue))
+        self._note_surveyed()
         if self.program.is_linear and (self.optima or self.ended("infeasible", "unbounded")):
             return self
         if self.optima and starts.given and not self.program.small and starts.count is None:
@@ -87,6 +89,7 @@ class Search:
         for _ in range(further):
             if self.iterations >= budget or (start := next(queue, None)) is None:
                 break
+            self._note_surveyed()
             known, spent = list(self.optima), self.iterations
             allowed = SHARE_OF_A_START if self.settled else FURTHER_START
             self.descend(start, allowed=min(allowed, budget - spent))
@@ -95,7 +98,16 @@ class Search:
             concluded = self.settled or len(self.ended(*CONCLUSIVE)) > 1
             if starts.count is None and concluded and patience <= 0:
                 break
+        self._note_surveyed()
         return self
+
+    def _note_surveyed(self) -> None:
+        """Confirming a point is dear, so only one that would stand against the optimum is."""
+        points, self._surveyed = self._surveyed, None
+        if points is not None and self.optima:
+            points = points[self.program.violations(points, self.p)[0] < self.optima[0].f]
+        if points is not None and len(points):
+            self._note_feasible(points, np.ones(self.program.n))
 
     def _patience_left(self, patience: int, known: list[Optimum]) -> int:
         """A better optimum restores it. One of a new height wears it less than nothing new does."""
@@ -108,7 +120,7 @@ class Search:
         """Lazily, so that nothing is surveyed for a model that its own start settles."""
         yield from starts.given[:1]
         candidates = Candidates(self.program, self.p, starts)
-        self._note_feasible(candidates.exact, np.ones(self.program.n))
+        self._surveyed = candidates.exact
         yield from starts.given[1:]
         accounted = 0
         ends: list[np.ndarray] = []

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from salmonopt.solver.balances import jittered
+from salmonopt.solver.horizon import projected
 from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
@@ -17,6 +18,7 @@ RIVALS, REFINEMENTS = 12, 3
 # Shares of each range. A stock near extinction lives only in a sliver at one end.
 EDGES = np.r_[0, 1, np.geomspace(1e-12, 0.01, 11), 1 - np.geomspace(1e-6, 0.01, 5)]
 FEW_SHARES = np.array([0.5, 0.01, 0.05, 0.15, 0.3, 0.7, 0.85, 0.95])
+HARD_SHARES = [0.9, 0.975, 0.99]  # under a domed curve, only hard fishing keeps a path steady
 
 
 def inside(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -178,7 +180,7 @@ class Survey:
     def _sparse(self) -> np.ndarray:
         """The hints if they hold, and otherwise a few shares of all ranges at once."""
         balances, ease = self.stocks.together, np.where(self.program.positive, 1, RELUCTANT)
-        tried = self._at(FEW_SHARES[:, None])
+        tried = self._at(np.r_[FEW_SHARES, HARD_SHARES if self.program.dated else []][:, None])
         if len(self.hints):
             off_balance = self.program.violations(self.hints, self.p)[1]
             if (off_balance < 1e-9).all():
@@ -189,6 +191,8 @@ class Survey:
         tried, seeds = self._stocked(tried)
         if self.stocks.are_several:
             return np.vstack([seeds, self._sound(tried, RELUCTANT, steps=40)])
+        if self.program.dated and len(paths := projected(self.program, self.p, tried)):
+            return paths
         # A path is a chain, in which a stock may have to travel far but cannot be held back.
         ease = np.where(self.program.positive, 1, 1e-4) if self.program.dated else ease
         found = balances.settle(tried, self.p, ease, longest=30 if self.program.dated else 3)

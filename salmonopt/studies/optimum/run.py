@@ -234,8 +234,8 @@ def _empty_years(model: BranchModel, optimum: Optimum) -> list[str]:
     first = min((k for k in labels if k.reported), key=lambda k: k.year or 0, default=None)
     return (
         [
-            f"The path empties a stock in some years, first {first.name}. Where there are no fish, the "
-            "rate given is the one that would be best if there were one."
+            f"The path empties a stock in some years, first {first.name}. Where there are no "
+            "fish, the rate given is the one that would be best if there were one."
         ]
         if first
         else []
