@@ -40,6 +40,7 @@ class Parameters(ParameterSet):
     permit_cost: float = parameter(50, "z", "NOK/day", "cost of providing a day", ge=0)
     quality_premium: float = parameter(500, "η", "NOK/day", "most that good catches add to the price", ge=0)
     quality_response: float = parameter(3.33, "κ", "days/fish", "how fast catches add it", ge=0)
+    farmed_appeal: float = parameter(1, "w", "ratio", "worth to anglers of a farmed fish, over a native's", ge=-1, le=1)
     min_permit_price: float | None = parameter(None, "I_min", "NOK/day", "least price of a permit")
 # fmt: on
 
@@ -70,9 +71,16 @@ def equilibrium(parameters: Parameters, native: bool, farmed: bool) -> pyo.Concr
         revenue = sum(p.price[i] * p.catchability_commercial[i] * m.stock[i] for i in p.stocks)
         m.commercial_profit = pyo.Expression(expr=(revenue - p.effort_cost) * E, doc="[NOK]")
         surplus += m.commercial_profit
+
+        @m.Expression(p.stocks, doc="π, this stock's sales less the whole cost of effort [NOK]")
+        def profit(m: pyo.Model, i: str) -> pyo.Expression:
+            sales = p.price[i] * p.catchability_commercial[i] * E * m.stock[i]
+            return sales - p.effort_cost * E if (native if i == "native" else farmed) else 0
+
     if p.fishery != "commercial":
         D = m.fishing_days = pyo.Var(within=pyo.NonNegativeReals, doc="D, permits sold [days]")
-        daily_catch = sum(p.catchability_recreational[i] * m.stock[i] for i in p.stocks)
+        phi, omega = p.catchability_recreational.values()
+        daily_catch = phi * X + p.farmed_appeal * omega * Y
         premium = p.quality_premium * (1 - pyo.exp(-p.quality_response * daily_catch))
         m.permit_price = pyo.Expression(
             expr=p.choke_price + premium - p.demand_slope * D,

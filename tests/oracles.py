@@ -203,7 +203,8 @@ def random_river(random, formulation):
 def invasion_surplus(p, native, farmed, effort, days):
     commercial = p["price"][0] * p["catchability_commercial"][0] * native
     commercial += p["price"][1] * p["catchability_commercial"][1] * farmed
-    catch = p["catchability_recreational"][0] * native + p["catchability_recreational"][1] * farmed
+    catch = p["catchability_recreational"][0] * native
+    catch += p.get("farmed_appeal", 1) * p["catchability_recreational"][1] * farmed
     top = p["choke_price"] + p["quality_premium"] * (1 - math.exp(-p["quality_response"] * catch))
     return (
         (commercial - p["effort_cost"]) * effort

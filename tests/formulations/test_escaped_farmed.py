@@ -5,6 +5,7 @@ from pytest import approx
 from support import solve
 
 import salmonopt
+from salmonopt.inputs.cases import load_case
 
 
 @pytest.mark.parametrize(
@@ -119,3 +120,36 @@ def test_random_invasions_match_the_scan(seed):
     run = solve("escaped_farmed", river)
     assert run.objective == approx(max(optima.values()), rel=1e-6)
     assert run.harvest_case == max(optima, key=optima.get)
+
+
+def test_profit_by_stock_is_that_of_table_2():
+    after, before = (
+        solve("escaped_farmed", fishery="commercial", invaded=invaded).values
+        for invaded in (True, False)
+    )
+    assert (after["profit.native"], after["profit.farmed"]) == approx((40_000, 33_000), abs=500)
+    assert (before["profit.native"], before["profit.farmed"]) == (approx(77_000, abs=500), 0)
+
+
+@pytest.mark.parametrize("appeal", [0.4, -0.5])
+def test_anglers_who_prefer_natives(appeal):
+    river = dict(load_case("escaped_farmed", {"farmed_appeal": appeal}).parameters)
+    best = max(oracles.invasion_optima(river).values())
+    assert solve("escaped_farmed", farmed_appeal=appeal).objective == approx(best, rel=1e-8)
+
+
+def test_a_floor_under_the_permit_price():
+    free = solve("escaped_farmed", escapees=476)
+    assert free.values["permit_price"] == approx(-5.6, abs=0.05)
+    assert any("permit_price is negative" in warning for warning in free.warnings)
+    # The cull that kept the natives is no longer allowed, so they are given up.
+    held = solve("escaped_farmed", escapees=476, min_permit_price=50)
+    alone = oracles.invasion_optima(dict(held.case.parameters))["native_extinct"]
+    assert (held.harvest_case, held.objective) == ("native_extinct", approx(alone))
+    assert not held.warnings
+
+
+def test_the_price_of_that_floor():
+    low, run, high = (solve("escaped_farmed", min_permit_price=x) for x in (139.99, 140, 140.01))
+    assert run.values["permit_price"] == approx(140)
+    assert run.shadow_prices["min_permit_price"] == approx((low.objective - high.objective) / 0.02)
