@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from salmonopt.modelling import Comparison, Timeline, new_model, parameter
 from salmonopt.modelling.age_structured import AgeStructured, history, paths, regimes
+from salmonopt.modelling.schedules import check_schedule, in_year
 
 CLASS = "age_classes"
 Curve = Literal["beverton_holt", "shepherd", "ricker"]
@@ -28,7 +29,7 @@ class Parameters(AgeStructured):
     price: list[float] = parameter(0.25, "p_i", "thousand NOK/kg", "value of the catch", per=CLASS, ge=0)
     female_share: list[float] | None = parameter([0.187, 0.683, 0.611], "h_i", "share", "females", per=CLASS, ge=0, le=1)
     juvenile_survival: float = parameter(0.05, "s", "share", "survival from recruit to pre-adult", gt=0, le=1)
-    lice_mortality: float = parameter(0, "ℓ", "share", "young fish killed by lice", ge=0, lt=1)
+    lice_mortality: float | list[float] = parameter(0, "ℓ", "share", "young fish killed by lice, for all years or by year", ge=0, lt=1)
     harvest_weight: float = parameter(1, "α", "share", "weight of harvest against conservation", ge=0, le=1)
     recruitment: Curve = parameter("shepherd", "R", "", "recruitment curve")
     recruits_per_spawner: float = parameter(400, "r", "recruits", "recruits per spawner at low density", gt=0)
@@ -52,6 +53,7 @@ class Parameters(AgeStructured):
             given = getattr(self, name)
             if isinstance(given, list) and len(given) not in (1, years):
                 raise ValueError(f"{name} was given {given}; give one value, or {years} years")
+        check_schedule("lice_mortality", self.lice_mortality, self.years + TAIL)
         if self.regime == "fixed" and min(self.fixed_mortality or [0]) == 1:
             raise ValueError("fixed_mortality was given 1; it must be below 1 for some class")
         return self
@@ -69,7 +71,6 @@ def recruits(p: pyo.Block, B: pyo.Var) -> pyo.Expression:
 def build(parameters: Parameters) -> pyo.ConcreteModel:
     m, p = new_model(parameters)
     classes, w, gamma, alpha = p.age_classes, p.weight, p.fecundity, p.harvest_weight
-    s = p.juvenile_survival * (1 - p.lice_mortality)
     years = m.year = pyo.Set(initialize=range(p.years + TAIL))
 
     caught = "f, share of the returning fish that is caught [share]"
@@ -123,9 +124,13 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     def spawning(m: pyo.Model, t: int) -> pyo.Expression:
         return B[t] == sum(gamma[i] * escaping(t, i) for i in classes)
 
+    @m.Expression(years, doc="ℓ, young fish killed by lice before they are this year's pre-adults [share]")
+    def lice_loss(m: pyo.Model, t: int) -> pyo.Expression:
+        return in_year(p.lice_mortality, t)
+
     @m.Constraint(years, doc="λ, the value of one more pre-adult [fish]")
     def recruitment(m: pyo.Model, t: int) -> pyo.Expression:
-        born = t - YEARS_TO_PRE_ADULT
+        born, s = t - YEARS_TO_PRE_ADULT, p.juvenile_survival * (1 - m.lice_loss[t])
         return N[t] == s * recruits(p, B[born] if born >= 0 else history(p.initial_spawners, -born))
 
     if p.min_spawners is not None:

@@ -33,6 +33,9 @@ class Probe(Protocol):
         `at` gives other values for some variables or expressions. NaN for an unknown name.
         """
 
+    def worth(self, names: Sequence[str]) -> Any:
+        """The improvement in the objective per unit of each value, if it could move by itself."""
+
     def bounds(self, name: str) -> tuple[float | None, float | None]:
         """Of a free variable; None and None for any other value."""
 

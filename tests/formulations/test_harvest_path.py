@@ -88,3 +88,33 @@ def test_compare_works_through_time():
     compared = salmonopt.compare("harvest_path", years=10)
     assert compared.gain > 0
     assert len(compared.runs["uniform"].tables["path"]) == 10
+
+
+def test_an_outbreak_and_its_sensitivity_by_year():
+    def life_cycle(lice):
+        young, spawners = [600] * 3, [270] * 4
+        for t in range(106):
+            returning, parents = RHO * young[:-4:-1], spawners[-4]
+            spawners.append(0.3 * FECUNDITY @ returning)
+            young.append(20 * (1 - lice[min(t, 3)]) * parents / (1 + (parents / 100) ** 0.96))
+            yield math.log(0.7 * 0.25 * WEIGHT @ returning) / 1.05**t
+        yield from np.log(spawners[-7:]) / 1.05 ** np.arange(99, 106)
+
+    lice, step = np.array([0.1, 0.7, 0.5, 0.2]), 1e-5 * np.eye(4)
+    slopes = [(sum(life_cycle(lice + h)) - sum(life_cycle(lice - h))) / 2e-5 for h in step]
+    run = salmonopt.run(
+        "harvest_path", regime="fixed", fixed_mortality=0.7, years=6, lice_mortality=lice
+    )
+    assert run.objective == approx(sum(life_cycle(lice)), rel=1e-10)
+    assert [run.sensitivities[f"lice_mortality.{t}"] for t in range(4)] == approx(slopes)
+    assert run.tables["lice"]["sensitivity"][:3].tolist() == approx(slopes[:3])
+    assert run.tables["lice"]["lice_mortality"].tolist() == [0.1, 0.7, 0.5, 0.2, 0.2, 0.2]
+    assert "lice_mortality stays at 0.2 from year 3 on" in run.finding
+
+
+@pytest.mark.parametrize(
+    ("lice", "message"), [("0,1", "lice_mortality.1 was given 1"), ([0] * 301, "has 301 values")]
+)
+def test_a_bad_list_of_lice_is_refused(lice, message):
+    with pytest.raises(salmonopt.InputError, match=message):
+        solve("harvest_path", lice_mortality=lice)

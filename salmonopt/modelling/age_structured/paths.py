@@ -3,6 +3,7 @@
 import numpy as np
 
 from salmonopt.modelling.exhibits import Chart, Line, Table
+from salmonopt.modelling.schedules import last_values
 from salmonopt.modelling.solution import Explanation, Solution
 
 
@@ -71,4 +72,26 @@ def explain(solution: Solution) -> Explanation:
             ("Shadow prices through time", "Current value (welfare per fish)", prices),
         )
     ]
-    return Explanation([sentence], {}, tables, charts)
+    found = Explanation([sentence, *last_values(p, "lice_mortality")], {}, tables, charts)
+    if "lice_loss.0" in solution.values:  # copies from the first release lack it
+        _add_lice(found, solution, years)
+    return found
+
+
+def _add_lice(found: Explanation, solution: Solution, years: list[int]) -> None:
+    lice = solution.each("lice_loss", years)
+    slopes = solution.model.worth([f"lice_loss.{t}" for t in years]).tolist()
+    found.tables.append(
+        Table(
+            "lice",
+            "Lice mortality by year",
+            ["year", "lice_mortality", "sensitivity"],
+            list(zip(years, lice, slopes, strict=True)),
+            {"lice_mortality": "share", "sensitivity": "present value"},
+            "The sensitivity is the change in the objective per unit of that year's mortality.",
+            in_terminal=False,
+        )
+    )
+    if len(set(lice)) > 1:
+        line = Line(np.array(years), lice, "lice_mortality")
+        found.charts.append(Chart("Lice through time", "Year", "Lice mortality (share)", [line]))
