@@ -126,3 +126,10 @@ def test_a_case_that_cannot_be_written(cli, tmp_path, words, message):
     ran = cli("fit", "s.csv", "--model", "ricker", "--draws", "2", *words.split())
     assert ran.status == 2 and message in ran.err
     assert [path.name for path in tmp_path.iterdir()] == ["s.csv"]
+
+
+def test_a_base_whose_lice_change_by_year_is_refused(written, tmp_path):
+    base = tmp_path / "treated.toml"
+    base.write_text('formulation = "harvest_path"\n[parameters]\nlice_mortality = [0.4, 0.1]\n')
+    with pytest.raises(salmonopt.InputError, match="lice_mortality that changes by year"):
+        written(case=base, unit="fish")

@@ -46,6 +46,11 @@ def load_base(case: CaseName, unit: str | None, recruit_unit: str | None) -> Bas
             f"--case needs an age-structured case, such as economic_yield, and {loaded.name} has "
             f"no {lacking[0]}. Without --case, a .toml is written as a mixed_stock case."
         )
+    if np.ptp(getattr(loaded.parameters, "lice_mortality", 0)):
+        raise InputError(
+            f"{loaded.name} has a lice_mortality that changes by year, so it does not say which "
+            "the data include. Fit with that one value, then set the years in the written case."
+        )
     if unit is None:
         raise InputError(
             "--case needs --unit, to say what spawners and recruits are counted in: one of "
