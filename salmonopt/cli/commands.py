@@ -157,6 +157,10 @@ def policy(
     rates: Annotated[int, option("N", "Harvest rates from 0 to 1.")] = 101,
     shocks: Annotated[int, option("N", "Quadrature points for each shock.")] = 20,
     seed: Seed = 0,
+    run_error: Annotated[float, option("SD", "Simulated error in ln of each estimated run.")] = 0.0,
+    rate_error: Annotated[float, option("SD", "Simulated error in ln of fishing mortality.")] = 0.0,
+    correlation: Annotated[float, option("R", "Of the simulated shocks, between stocks.")] = 0.0,
+    autocorrelation: Annotated[float, option("R", "Of the simulated shocks, between years.")] = 0.0,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,
@@ -164,7 +168,16 @@ def policy(
     """The harvest rule for mixed stocks with random runs."""
     deliver(
         lambda: salmonopt.policy(
-            case, _parsed(settings), levels=levels, rates=rates, shocks=shocks, seed=seed
+            case,
+            _parsed(settings),
+            levels=levels,
+            rates=rates,
+            shocks=shocks,
+            seed=seed,
+            run_error=run_error,
+            rate_error=rate_error,
+            correlation=correlation,
+            autocorrelation=autocorrelation,
         ),
         as_json,
         out,

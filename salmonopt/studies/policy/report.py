@@ -1,5 +1,6 @@
 """Presenting a harvest rule."""
 
+from dataclasses import asdict
 from itertools import product
 from typing import Any
 
@@ -21,12 +22,21 @@ from salmonopt.output.content import Content
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.policy import simulation
 from salmonopt.studies.policy.analysis import Policy
+from salmonopt.studies.policy.disturbances import Disturbances
+from salmonopt.studies.policy.edge import edge_sentence, edge_table, edges
 from salmonopt.studies.policy.simulation import Performance
 
 
 def policy_content(
-    case: Case, policy: Policy, msy: dict[str, Run], strategies: list[Performance], seed: int
+    case: Case,
+    policy: Policy,
+    msy: dict[str, Run],
+    simulated: dict[Disturbances, list[Performance]],
+    seed: int,
 ) -> Content:
+    """`simulated` starts with the disturbances asked for, and has the undisturbed run too."""
+    disturbances, strategies = next(iter(simulated.items()))
+    undisturbed = simulated[Disturbances()]
     problem, rule = policy.problem, policy.rule
     names = [stock.name for stock in problem.stocks]
     runs = [f"run.{name}" for name in names]
@@ -66,7 +76,11 @@ def policy_content(
         units,
         f"{meaning} --out writes the whole grid.",
     )
-    compared = _strategies(names, strategies, utility)
+    can_break_limits = disturbances.has_errors and bool(problem.fishery.limits)
+    compared = _strategies(names, strategies, utility, can_break_limits)
+    calm = edges("undisturbed", undisturbed)
+    disturbed = edges("disturbed", strategies) if disturbances else []
+    edge = edge_table([*disturbed, *calm], utility)
     points = _msy_points(names, msy)
     agreement = Table(
         "agreement",
@@ -83,9 +97,22 @@ def policy_content(
         f"{by_escapement.mean_catch:,.4g} at the best constant escapement "
         f"({by_escapement.setting:,.4g})."
     ]
+    if disturbances:
+        given = ", ".join(f"{k}={v:g}" for k, v in asdict(disturbances).items() if v)
+        finding.append(
+            f"The simulation has {given}. The constants are chosen for that, and the rule is not."
+        )
+        finding += map(edge_sentence, disturbed, calm)
     if lost := msy["uniform"].explanation.facts.get("lost"):
         finding.append(f"The joint MSY equilibrium loses {', '.join(lost)}.")
-    if limits := dict.fromkeys(problem.fishery.limits):
+    limits = dict.fromkeys(problem.fishery.limits)
+    if can_break_limits:
+        finding.append(
+            f"Every strategy aims to keep {', '.join(limits)}, but the errors make the rule fish "
+            f"harder than that allows in {optimal.overfished:.1%} of years; it is closed in "
+            f"{optimal.closed:.1%}."
+        )
+    elif limits:
         finding.append(
             f"Every strategy keeps {', '.join(limits)}, and closes the fishery if a run is too "
             f"small for that; the rule is closed in {optimal.closed:.1%} of years."
@@ -96,8 +123,8 @@ def policy_content(
             f"With years={problem.years} the first year's rule still feels the horizon, so "
             "following it every year, as the simulation does, is not optimal. Raise years."
         )
-    lead = max(s.mean_utility for s in strategies) - optimal.mean_utility
-    if lead > 0.01 * (1 if problem.logarithmic else abs(optimal.mean_utility)):
+    lead = max(s.mean_utility for s in undisturbed) - undisturbed[0].mean_utility
+    if lead > 0.01 * (1 if problem.logarithmic else abs(undisturbed[0].mean_utility)):
         warnings.append(
             "A constant strategy beats the rule in the long run. A short horizon undervalues "
             "a weak stock, so raise years; failing that, raise --levels."
@@ -107,6 +134,7 @@ def policy_content(
         "rates": problem.rates,
         "shocks": problem.shocks,
         "seed": seed,
+        **asdict(disturbances),
     }
 
     def data() -> dict[str, Any]:
@@ -116,13 +144,13 @@ def policy_content(
             "harvest_rate": rule.rate,
             "value": rule.value,
             "shadow_prices": {name: fields[..., 2 + k] for k, name in enumerate(names)},
-            **{table.name: table.records() for table in (compared, points, agreement)},
+            **{table.name: table.records() for table in (compared, edge, points, agreement)},
         }
 
     return Content(
         f"{case.name}: harvest rule under {'log' if problem.logarithmic else 'linear'} utility",
         finding,
-        [compared, sample, points, agreement, grid],
+        [compared, edge, sample, points, agreement, grid],
         data,
         grid,
         case.inputs | settings,
@@ -132,21 +160,24 @@ def policy_content(
     )
 
 
-def _strategies(names: list[str], strategies: list[Performance], utility: str) -> Table:
-    lows = [f"low.{name}" for name in names]
+def _strategies(
+    names: list[str], strategies: list[Performance], utility: str, can_break_limits: bool
+) -> Table:
+    shares = ["closed", *(f"low.{name}" for name in names), *["overfished"] * can_break_limits]
     return Table(
         "simulation",
         "Simulated strategies",
-        ["strategy", "setting", "mean_catch", "catch_sd", "mean_utility", "closed", *lows],
+        ["strategy", "setting", "mean_catch", "catch_sd", "mean_utility", *shares],
         [
             [s.strategy, s.setting, s.mean_catch, s.catch_sd, s.mean_utility, s.closed, *s.low]
+            + [s.overfished] * can_break_limits
             for s in strategies
         ],
         {
             "mean_catch": "fish",
             "catch_sd": "fish",
             "mean_utility": utility,
-            **dict.fromkeys(["closed", *lows], "of years"),
+            **dict.fromkeys(shares, "of years"),
         },
         f"{simulation.PATHS} paths of {simulation.YEARS - simulation.SETTLING} years, after "
         f"{simulation.SETTLING} to settle. Low means a run below {simulation.LOW:.0%} of the "

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from salmonopt.studies.policy.disturbances import Disturbances, Draws
 from salmonopt.studies.policy.grid import bracket
 from salmonopt.studies.policy.induction import Problem, Rule
 
@@ -26,6 +27,9 @@ class Performance:
     mean_utility: float
     closed: float
     low: list[float]
+    overfished: float  # the share of years in which the rate achieved broke a limit
+    catch_by_path: np.ndarray
+    utility_by_path: np.ndarray
 
 
 def rate_at(rule: Rule, runs: np.ndarray) -> np.ndarray:
@@ -39,46 +43,64 @@ def rate_at(rule: Rule, runs: np.ndarray) -> np.ndarray:
 
 
 def _simulate(
-    problem: Problem, shocks: np.ndarray, strategy: Strategy, candidates: int
+    problem: Problem, draws: Draws, strategy: Strategy, candidates: int
 ) -> dict[str, np.ndarray]:
     stocks, fishery = problem.stocks, problem.fishery
     capacity = np.array([stock.capacity for stock in stocks])[:, None, None]
     runs = np.broadcast_to(capacity, (len(stocks), candidates, PATHS))
     sums: dict[str, np.ndarray] = {}
-    for year, shock in enumerate(shocks):
-        highest = fishery.highest_rate(runs) if fishery.limits else fishery.rates[1]
-        rate = np.clip(strategy(runs), fishery.rates[0], highest)
+    for year, shock in enumerate(draws.recruitment):
+        estimates = runs * draws.estimate[year]
+        highest = fishery.highest_rate(estimates) if fishery.limits else fishery.rates[1]
+        rate = np.clip(strategy(estimates), fishery.rates[0], highest)
+        if draws.mortality is not None:
+            # The error is in effort, so a closed fishery stays closed and no rate passes 1.
+            rate = np.clip(1 - (1 - rate) ** draws.mortality[year], *fishery.rates)
         if year >= SETTLING:
             worth, catch, _ = fishery.year(runs, rate)
             utility = np.log(worth) if problem.logarithmic else worth
             seen = {"catch": catch, "square": catch**2, "worth": worth, "utility": utility}
             seen |= {"closed": catch == 0, "low": runs < LOW * capacity}
+            if candidates == 1:  # the search for a constant has no use for these
+                allowed = fishery.highest_rate(runs) if fishery.limits else 1
+                seen["overfished"] = rate > allowed + 1e-12
+                seen |= {"catch_by_path": catch[..., None], "utility_by_path": utility[..., None]}
             for name, values in seen.items():
                 sums[name] = sums.get(name, 0) + values.mean(axis=-1) / (YEARS - SETTLING)
         runs = shock * [stock.next_run(run, rate) for stock, run in zip(stocks, runs, strict=True)]
     return sums
 
 
-def compare_strategies(problem: Problem, rule: Rule, seed: int) -> list[Performance]:
+def compare_strategies(
+    problem: Problem, rule: Rule, seed: int, disturbances: Disturbances
+) -> list[Performance]:
     """Every strategy meets the same shocks, and the constants are chosen on those shocks."""
-    draws = np.random.default_rng(seed).standard_normal((YEARS, len(problem.stocks), 1, PATHS))
-    shocks = np.exp(problem.sigma * draws)
+    draws = disturbances.draw(problem.sigma, seed, YEARS, len(problem.stocks), PATHS)
 
     def performance(name: str, setting: float | None, strategy: Strategy) -> Performance:
-        means = _simulate(problem, shocks, strategy, 1)
+        means = _simulate(problem, draws, strategy, 1)
         catch, square, utility, closed = (
             float(means[k][0]) for k in ("catch", "square", "utility", "closed")
         )
-        spread = max(square - catch**2, 0) ** 0.5 if problem.sigma else 0.0
+        spread = max(square - catch**2, 0) ** 0.5 if problem.sigma or disturbances else 0.0
         return Performance(
-            name, setting, catch, spread, utility, closed, means["low"][:, 0].tolist()
+            name,
+            setting,
+            catch,
+            spread,
+            utility,
+            closed,
+            means["low"][:, 0].tolist(),
+            float(means["overfished"][0]),
+            means["catch_by_path"][0],
+            means["utility_by_path"][0],
         )
 
     def best(
         name: str, family: Callable[[np.ndarray], Strategy], settings: np.ndarray, goal: str
     ) -> Performance:
         for _ in range(3):
-            scores = _simulate(problem, shocks, family(settings[:, None]), len(settings))[goal]
+            scores = _simulate(problem, draws, family(settings[:, None]), len(settings))[goal]
             top = int(np.nan_to_num(scores, nan=-np.inf).argmax())
             chosen = settings[top]
             settings = np.linspace(
