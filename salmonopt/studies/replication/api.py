@@ -2,12 +2,13 @@
 
 from salmonopt.interrupts import interruptible
 from salmonopt.output.result import Result
+from salmonopt.studies.replication.kope import check_findings
 from salmonopt.studies.replication.report import replication_content
 from salmonopt.studies.replication.tables import replicate_tables
 
 
 @interruptible()
 def replicate() -> Result:
-    """Recompute every published value. Saved as .html, the result has the papers' figures too."""
+    """Recompute the published values and Kope's findings. As .html, it has the figures too."""
 
-    return Result(replication_content(replicate_tables()))
+    return Result(replication_content(replicate_tables(), check_findings()))

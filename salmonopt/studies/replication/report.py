@@ -13,14 +13,15 @@ from salmonopt.output.content import Content
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
 from salmonopt.studies.policy.report import policy_chart
+from salmonopt.studies.replication.kope import FISHERIES, Finding, case_of
 from salmonopt.studies.replication.tables import Replication
 from salmonopt.studies.sweep.chunks import solve_rows
 
 MISMATCH_STATUS = 4
-RICKER_PAIRS = [(0.5, 0.5), (0.5, 1.5), (1.5, 1.5), (0.5, 2.5), (1.5, 2.5), (2.5, 2.5)]
+LIU = "Liu, Olaussen and Skonhoft"
 
 
-def replication_content(found: list[Replication]) -> Content:
+def replication_content(found: list[Replication], stated: list[Finding]) -> Content:
     verdicts = Counter(item.verdict for item in found)
     whole = Table(
         "values",
@@ -60,11 +61,36 @@ def replication_content(found: list[Replication]) -> Content:
         f"{verdicts['corrected']} match a documented correction, and {verdicts['mismatch']} do "
         "not match."
     )
+    held = Counter(item.verdict for item in stated)
+    findings = Table(
+        "findings",
+        "Kope's stated findings",
+        [*(item.name for item in fields(Finding)), "verdict"],
+        [[*astuple(item), item.verdict] for item in stated],
+        note="A finding matches if the first of the two values compared is the larger.",
+        in_terminal=False,
+    )
+    findings_in_brief = replace(
+        findings,
+        columns=["figure", "finding", "larger", "smaller", "verdict"],
+        rows=[[i.figure, i.finding, i.larger, i.smaller, i.verdict] for i in stated],
+        note=" ".join(
+            [findings.note, *(f"Figure {i.figure}: {i.evidence}" for i in stated if i.evidence)]
+        ),
+        in_terminal=True,
+        in_files=False,
+    )
+    of_kope = (
+        f"Of {len(stated)} checks of Kope's findings, {held['match']} match as stated, "
+        f"{held['corrected']} a documented correction, and {held['mismatch']} do not match."
+    )
     return Content(
         "The published tables, recomputed",
-        [finding],
+        [finding, of_kope],
         [
             *in_terminal,
+            findings_in_brief,
+            findings,
             corrections,
             listed("mismatches", "Mismatches", "mismatch", ["tolerance"]),
             whole,
@@ -72,11 +98,12 @@ def replication_content(found: list[Replication]) -> Content:
         lambda: {
             "counts": {name: verdicts[name] for name in ("match", "corrected", "mismatch")},
             "values": whole.records(),
+            "findings": findings.records(),
         },
         whole,
         {"published_values": len(found)},
         _paper_figures,
-        exit_status=MISMATCH_STATUS if verdicts["mismatch"] else 0,
+        exit_status=MISMATCH_STATUS if verdicts["mismatch"] or held["mismatch"] else 0,
     )
 
 
@@ -97,7 +124,7 @@ def _equilibrium_diagram() -> Chart:
         marks += [replace(line, label=label, group=case), replace(point, group=case)]
     return replace(
         chart,
-        title="Economic yield, figure X.1: the spawning line in each case",
+        title="Skonhoft, figure X.1: the spawning line in each case",
         marks=[curve, *marks],
     )
 
@@ -119,7 +146,7 @@ def _growth_curves() -> Chart:
         model: Any = solve_case(load_case("escaped_farmed", settings), detailed=False).probe
         lines.append(Line(native, growth_curve(model, native, farmed), name))
     return Chart(
-        f"Escaped farmed fish, figure 1: native growth beside {farmed:,.0f} farmed fish",
+        f"{LIU}, figure 1: native growth beside {farmed:,.0f} farmed fish",
         "Native stock (fish)",
         "Growth (fish a year)",
         lines,
@@ -135,7 +162,7 @@ def _influx_panels() -> list[Chart]:
     }
     return [
         Chart(
-            f"Escaped farmed fish, figure 2, {panel} panel",
+            f"{LIU}, figure 2, {panel} panel",
             "Escapees (fish a year)",
             axis,
             [Line(influx, found[name], name) for name in names],
@@ -145,33 +172,18 @@ def _influx_panels() -> list[Chart]:
 
 
 def _contour_maps() -> list[Chart]:
-    fisheries: list[tuple[str, dict[str, Any]]] = [
-        (
-            f"Ricker stocks with α = {first} and {second}",
-            {
-                "stocks": ["stock 1", "stock 2"],
-                "recruitment": "ricker",
-                "productivity": [first, second],
-            },
-        )
-        for first, second in RICKER_PAIRS
-    ]
-    fisheries += [
-        ("a natural and a hatchery stock", {}),
-        ("a natural and a Beverton-Holt hatchery stock", {"recruitment.hatchery": "beverton_holt"}),
-    ]
-    halved = fisheries[4][1] | {"capacity": [1, 0.5]}
-    fisheries.insert(6, ("Ricker stocks with α = 1.5 and 2.5, β = 1 and 0.5", halved))
-    charts = []
-    for title, settings in fisheries:
+    charts = {}
+    for pair in FISHERIES:
         msy = {
-            regime: solve_case(
-                load_case("mixed_stock", settings | {"regime": regime}), detailed=False
-            )
+            regime: solve_case(case_of(pair[0]).changed([("regime", regime)]), detailed=False)
             for regime in ("selective", "uniform")
         }
-        for utility in ("linear", "log"):
-            case = load_case("mixed_stock", settings | {"utility": utility})
+        for figure in pair:
+            case = case_of(figure)
+            p: Any = case.parameters
+            curves = " and ".join(dict.fromkeys(p.recruitment))
+            alpha, beta = (", ".join(f"{x:g}" for x in xs) for xs in (p.productivity, p.capacity))
+            title = f"Kope, figure {figure}: {curves}, α = {alpha}, β = {beta}, {p.utility} utility"
             chart = policy_chart(solve_policy(problem_of(case, 80, 101, 20)), msy)
-            charts.append(replace(chart, title=f"Kope: {title}, {utility} utility"))
-    return charts
+            charts[figure] = replace(chart, title=title)
+    return [charts[figure] for figure in sorted(charts)]
