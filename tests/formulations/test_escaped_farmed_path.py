@@ -87,17 +87,16 @@ def test_the_price_of_an_escapee_is_a_finite_difference_in_its_own_years_money()
 
 
 def test_compare_takes_away_the_farmed_fish_that_are_already_there():
-    compared = salmonopt.compare(CASE, SHORT, initial_stock=[5000, 5200]).to_dict()
+    compared = salmonopt.compare(CASE, years=2, tail_years=0, initial_stock=[5000, 5200]).to_dict()
     before, after = (compared["runs"][name] for name in ("before", "after"))
     assert {row["stock.farmed"] for row in before["tables"]["path"]} == {0}
     assert [run["findings"]["year_outnumbered"] for run in (before, after)] == [None, 0]
+    assert not after["findings"]["pulse_fishing"]
 
 
-@pytest.mark.parametrize(("adjustment", "pulses"), [(0, True), (1, False)])
-def test_pulse_fishing_is_pointed_out(adjustment, pulses):
-    settings = {"fishery": "commercial", "invaded": False, "years": 10, "tail_years": 15}
-    run = salmonopt.run(CASE, settings, adjustment_cost=adjustment)
-    assert run.to_dict()["findings"]["pulse_fishing"] is pulses
+def test_pulse_fishing_is_pointed_out():
+    run = salmonopt.run(CASE, fishery="commercial", invaded=False, years=10, tail_years=15)
+    assert run.to_dict()["findings"]["pulse_fishing"]
 
 
 @pytest.mark.parametrize(
