@@ -137,8 +137,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     return m
 
 
-def classify(solution: Solution) -> str:
-    return harvest_cases.classify(solution)
+classify = harvest_cases.classify
 
 
 def explain(solution: Solution) -> Explanation:

@@ -30,6 +30,9 @@ class Margins:
     control: list[str]
     columns: tuple[np.ndarray, ...]
 
+    def take(self, points: np.ndarray) -> "Margins":
+        return replace(self, columns=tuple(part[points] for part in self.columns))
+
     @cached_property
     def _rows(self) -> list[list[Any]]:
         return [part.tolist() for part in self.columns]

@@ -6,6 +6,7 @@ All of it is read from the model's own slopes and multipliers, through `Solution
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from salmonopt.modelling.age_structured.diagrams import age_charts
 from salmonopt.modelling.exhibits import Table
@@ -51,6 +52,16 @@ def classify(solution: Solution) -> str:
     if at_the_margin > 1:
         return "constrained" if any(margin.limited for margin in classes) else "tie"
     return roman(2 * spared + partly) or "all_fished"
+
+
+def _pattern(rate: Any, relation: Any, stake: Any, limited: Any) -> list[Any]:
+    """All that `classify` reads of many rows' margins, as arrays [row, class] of yes or no."""
+    alike = [abs(rate - own[:, None]) > SAME * own[:, None] for own in rate.T]
+    levels = [rate < 0, rate == 0, rate < 1, rate == 1]
+    return [*levels, relation > 0, relation == 0, stake != 0, limited, *alike]
+
+
+classify.pattern = _pattern  # type: ignore[attr-defined]  # a sweep asks once for each
 
 
 def _regime(every: Sequence[Margin], classes: Sequence[Margin]) -> str:

@@ -18,7 +18,7 @@ from salmonopt.version import __version__
 PROBES = 3
 FEWEST_CHUNKS = 5
 # In scenarios. Each chunk pays for its own anchors, and is lost whole if it is interrupted.
-SLOW_CHUNK, SMALLEST_CHUNK, BRANCHED_CHUNK, FAST_CHUNK = 16, 250, 4000, 8000
+SLOW_CHUNK, SMALLEST_CHUNK, LARGEST_CHUNK = 16, 250, 8000
 # Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -107,8 +107,8 @@ def chunk_size(case: Case, design: Design) -> int:
         sizes = [model.program.n + model.program.m for model in template.models]
         if not sizes or max(sizes) > LARGEST_DENSE:
             return SLOW_CHUNK
-        largest = FAST_CHUNK if len(sizes) == 1 else BRANCHED_CHUNK
-        return min(largest, max(math.ceil(design.count / FEWEST_CHUNKS), SMALLEST_CHUNK))
+        smallest = SMALLEST_CHUNK * (8 if len(design.names) > 3 else 1)
+        return min(LARGEST_CHUNK, max(math.ceil(design.count / FEWEST_CHUNKS), smallest))
     if design.is_grid or design.draws or design.count <= len(picks):
         raise faults[0]
     return SLOW_CHUNK

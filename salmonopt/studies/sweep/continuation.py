@@ -18,7 +18,8 @@ from salmonopt.studies.sweep.template import Template
 from salmonopt.studies.sweep.tracks import Tracks, carry
 
 FEW_ANCHORS = 3
-MANY_ANCHORS = 12  # where there may be several local optima; more again with more parameters
+MANY_ANCHORS = 5  # where there may be several local optima; more again with more parameters
+NEW_KINDS = 2
 SPREADING_ROUNDS = 30
 AUDITS, AUDITED_ROWS = 10, 120
 LONG_STEP = 0.1  # as a share of the objective
@@ -51,11 +52,13 @@ class Continuation:
     def __init__(self, template: Template, rows: Table, block: Block, where: np.ndarray) -> None:
         self.template, self.rows, self.block, self.where = template, rows, block, where
         self.places = positions(rows)
+        self.is_sparse = self.places.shape[1] > 3
         self.p = {model: template.parameter_values(model, rows) for model in template.models}
         self.tracks: dict[BranchModel, Tracks] = {}  # for each model that an anchor has solved
         self.pending = np.ones(len(where), bool)
         self.may_be_extinct = np.ones(len(where), bool)
         self.carried = np.zeros(len(where), bool)
+        self.reach = np.inf  # how far a row may be from one that has an optimum to pass on
         self.anchors: dict[int, Outcome] = {}
         self.several_optima = len(template.models) > 1 or any(
             model.translation.stocks.shared.any() for model in template.models
@@ -64,21 +67,23 @@ class Continuation:
     def solve(self) -> None:
         fresh = self._anchor_among_pending(FEW_ANCHORS)
         if self.several_optima:
-            fresh += self._anchor_among_pending(MANY_ANCHORS * min(self.places.shape[1], 3))
+            many = MANY_ANCHORS * min(self.places.shape[1], 3)
+            fresh += self._anchor_among_pending(min(many, max(len(self.where) // 10, 4)))
         if self.pending.sum() > MANY_ROWS:
             # A scattering of rows first gives each of the rest a near neighbour to start from.
             rest = self.pending & (np.random.default_rng(0).random(len(self.where)) > SCATTERED)
             self.pending &= ~rest
             self._settle_pending(fresh)
+            self._look_for_rivals()
+            self.reach = 2 * (SCATTERED * len(self.where)) ** (-1 / self.places.shape[1])
             self.pending, fresh = rest, list(self.anchors)
             solved = np.r_[np.flatnonzero(self.carried), self._sound(fresh)]
-            # The nearest neighbour may lie across a boundary, so then try each active set in turn.
-            for sources in [solved, *self._by_active_set(solved)] if solved.size else ():
+            if solved.size:
                 rows = np.flatnonzero(self.pending)
-                self._carry(rows, self._nearest(rows, sources))
+                self._carry(rows, self._nearest(rows, solved))
         self._settle_pending(fresh)
-        if self.several_optima and self.carried.any():
-            self._look_for_rivals()
+        self._anchor_new_active_sets()
+        self._look_for_rivals()
         self._audit()
         self._record_extinct(np.flatnonzero(self.carried & ~self._have_living_optima()))
         record_optima(
@@ -110,10 +115,7 @@ class Continuation:
             if not wrong.any():
                 return
             rows = rows[wrong]
-            for track in self.tracks.values():
-                track.forget(rows)
-            self.carried[rows], self.pending[rows] = False, True
-            self._anchor_among_pending(len(rows))
+            self._solve_afresh(rows)
             if np.allclose(self._least()[rows], least[rows], CLEARLY_BETTER, 0):
                 return
             self._look_for_rivals()
@@ -121,19 +123,26 @@ class Continuation:
     def _least(self) -> np.ndarray:
         return np.min([slot.f for track in self.tracks.values() for slot in track.slots], axis=0)
 
-    def _trail_an_unlike_neighbour(self, rows: np.ndarray, least: np.ndarray) -> np.ndarray:
-        """Across a long step, an optimum can exist and yet be out of reach of Newton's method."""
-        solved = np.flatnonzero(np.isfinite(least))
-        ranks = list(range(1, min(2 * self.places.shape[1] + 1, len(solved)) + 1))
-        near = solved[KDTree(self.places[solved]).query(self.places[rows], ranks)[1]]
-        winner = np.zeros(len(least), int)  # a number for each row's best branch and active set
+    def _kinds(self) -> np.ndarray:
+        """A number for each row's best branch and active set."""
+        least, kinds = self._least(), np.zeros(len(self.where), int)
         for k, track in enumerate(self.tracks.values()):
             for slot in track.slots:
                 won = np.flatnonzero((slot.f == least) & np.isfinite(least))
                 sides = np.c_[slot.points.side[won], slot.points.row_side[won]]
-                winner[won] = k + sides @ np.random.default_rng(k).integers(
+                kinds[won] = k + sides @ np.random.default_rng(k).integers(
                     2**40, size=sides.shape[1]
                 )
+        return kinds
+
+    def _trail_an_unlike_neighbour(self, rows: np.ndarray, least: np.ndarray) -> np.ndarray:
+        """Across a long step, an optimum can exist and yet be out of reach of Newton's method."""
+        if self.is_sparse:  # no row has a neighbour that is like it
+            return np.zeros(len(rows), bool)
+        solved = np.flatnonzero(np.isfinite(least))
+        ranks = list(range(1, min(2 * self.places.shape[1] + 1, len(solved)) + 1))
+        near = solved[KDTree(self.places[solved]).query(self.places[rows], ranks)[1]]
+        winner = self._kinds()
         far_better = least[near] < (least - LONG_STEP * np.abs(least))[rows, None]
         return np.asarray(((winner[near] != winner[rows, None]) & far_better).any(axis=1))
 
@@ -154,15 +163,22 @@ class Continuation:
             living |= (track.count > 0) & model.program.positive.any()
         return living
 
-    def _by_active_set(self, rows: np.ndarray) -> list[np.ndarray]:
-        """The largest groups of solved rows that have the same optima on the same active sets."""
-        parts = [track.count[rows, None] for track in self.tracks.values()]
-        for slot in (slot for track in self.tracks.values() for slot in track.slots[:1]):
-            parts += [slot.points.side[rows], slot.points.row_side[rows]]
-        _, group, sizes = np.unique(
-            np.hstack(parts), axis=0, return_inverse=True, return_counts=True
-        )
-        return [rows[group.ravel() == k] for k in np.argsort(-sizes, kind="stable")[:8]]
+    def _anchor_new_active_sets(self) -> None:
+        """Where the plan is of a kind that no search has met, there may be other optima too."""
+        rows = np.flatnonzero(self.carried)
+        if not rows.size:
+            return
+        kinds = self._kinds()
+        unmet = rows[~np.isin(kinds[rows], kinds[list(self.anchors)])]
+        found, sizes = np.unique(kinds[unmet], return_counts=True)
+        groups = [unmet[kinds[unmet] == kind] for kind in found[np.argsort(-sizes)][:NEW_KINDS]]
+        self._solve_afresh(np.array([group[len(group) // 2] for group in groups], int))
+
+    def _solve_afresh(self, rows: np.ndarray) -> None:
+        for track in self.tracks.values():
+            track.forget(rows)
+        self.carried[rows], self.pending[rows] = False, True
+        self._anchor_among_pending(len(rows))
 
     def _settle_pending(self, anchors: list[int]) -> None:
         wanted = 1
@@ -178,7 +194,7 @@ class Continuation:
                 self._carry(rows[usable], sources[usable])
             if any(map(self._is_extinct, self.anchors)):
                 self._record_extinct(np.flatnonzero(self.pending))
-            # A row that failed or changed its active set goes back to IPOPT, and anchors the rest.
+            # A row that was not reached goes back to IPOPT, and anchors the rest.
             wanted = max(wanted // 2, 1) if self.pending.sum() < 0.8 * len(rows) else 2 * wanted
             anchors = self._anchor_among_pending(wanted, from_middle=True)
 
@@ -224,13 +240,31 @@ class Continuation:
         return sources[KDTree(self.places[sources]).query(self.places[rows], k=[rank])[1][:, 0]]
 
     def _carry(self, rows: np.ndarray, sources: np.ndarray) -> None:
-        """A row is settled only if every optimum of its source arrives on the same active set."""
-        whole = np.ones(len(rows), bool)
+        """By Newton's method if every optimum of the source arrives so, and else by leaping.
+
+        An optimum may then be gone, if the way down from it led to nothing better than the rest.
+        """
+        for revise in () if self.is_sparse else (False, True):
+            whole = np.ones(len(rows), bool)
+            for track in self.tracks.values():
+                arrived = track.carry(rows[whole], sources[whole], revise)
+                whole[whole] = arrived == track.count[sources[whole]]
+            self._keep(rows, whole)
+            rows, sources = rows[~whole], sources[~whole]
+        self._record_extinct(rows)
+        rows, sources = rows[self.pending[rows]], sources[self.pending[rows]]
+        if not rows.size:
+            return
         for track in self.tracks.values():
-            whole[whole] = track.carry(rows[whole], sources[whole]) == track.count[sources[whole]]
+            track.carry(rows, sources, revise=True, far=True)
+        least = self._least()[rows]
+        astray = np.min([track.astray[rows] for track in self.tracks.values()], axis=0)
+        self._keep(rows, np.isfinite(least) & (astray >= least))
+
+    def _keep(self, rows: np.ndarray, settled: np.ndarray) -> None:
         for track in self.tracks.values():
-            track.forget(rows[~whole])
-        self.pending[rows[whole]], self.carried[rows[whole]] = False, True
+            track.forget(rows[~settled])
+        self.pending[rows[settled]], self.carried[rows[settled]] = False, True
 
     def _sound(self, anchors: list[int]) -> np.ndarray:
         return np.array(
@@ -275,11 +309,15 @@ class Continuation:
 
     def _look_for_rivals(self) -> None:
         """An optimum that a row's own anchor lacks may exist at the row, and be the best there."""
-        rows = np.flatnonzero(self.carried)
-        anchors = self._sound(list(self.anchors))
+        if not self.several_optima:
+            return
+        rows, anchors = np.flatnonzero(self.carried), self._sound(list(self.anchors))
+        # Where scattered rows have been through this, they speak for those around them.
+        asked = rows if self.reach > 0.5 else rows[:0]
         for track in self.tracks.values():
-            for rank in range(1, min(len(anchors), 3) + 1) if rows.size else ():
-                track.carry(rows, self._nearest(rows, anchors, rank), revise=True)
+            for rank in range(1, min(len(anchors), 3) + 1) if asked.size else ():
+                sources = self._nearest(asked, anchors, rank)
+                track.carry(asked, sources, revise=True, far=self.is_sparse)
             # Then let the rows that have more optima pass them on, until none is taken up.
             tried = np.full(len(self.where), -1)
             for _ in range(SPREADING_ROUNDS):
@@ -291,7 +329,8 @@ class Continuation:
                     )
                     if poorer.size and richer.size:
                         sources = self._nearest(poorer, richer)
-                        untried = sources != tried[poorer]
+                        apart = np.linalg.norm(self.places[poorer] - self.places[sources], axis=1)
+                        untried = (sources != tried[poorer]) & (apart <= self.reach)
                         tried[poorer] = sources
                         gained += track.carry(poorer[untried], sources[untried], revise=True).sum()
                 if not gained:

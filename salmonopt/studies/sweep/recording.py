@@ -1,7 +1,8 @@
 """Turning checked points into rows of results, many at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points
 from salmonopt.solver.search import SAME_VALUE
 from salmonopt.studies.optimum import verdicts
-from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.optimum.branches import BranchModel, Report
 from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE, no_finite_price
 from salmonopt.studies.sweep.block import PRICE, Block
 from salmonopt.studies.sweep.design import Table
@@ -103,9 +104,28 @@ def record_points(
             if np.isinf(price)
         ]
         block.say(where[row], message=no_finite_price(names))
-    formulation = template.case.formulation
-    if (classify := formulation.hook("classify")) is None:
+    if (classify := template.case.formulation.hook("classify")) is None:
         return
+    asked = alike = np.arange(len(where))
+    if margins and (pattern := getattr(classify, "pattern", None)):
+        rate, _, _, *rest = margins.columns
+        bits = np.packbits(np.hstack(pattern(rate, *rest)), axis=1)
+        keys = np.ascontiguousarray(bits).view(f"V{bits.shape[1]}").ravel()
+        _, asked, alike = np.unique(keys, return_index=True, return_inverse=True)
+    report = Report(objective[asked], values[asked], prices[asked], margins and margins.take(asked))
+    labels = _classified(classify, template, take(rows, asked), model, report)
+    labels += [""] * (len(asked) - len(labels))
+    block.say(where, harvest_case=np.array(labels, object)[alike])
+
+
+def _classified(
+    classify: Callable[[Solution], Any],
+    template: Template,
+    rows: Table,
+    model: BranchModel,
+    report: Report,
+) -> list[str]:
+    formulation, (objective, values, prices, margins) = template.case.formulation, report
     value_names = [label.name for label in model.readings.labels]
     price_names = [label.name for label in model.prices.labels]
     # One copy of the parameters is rewritten for each row: a new one costs more than solving.
@@ -134,7 +154,7 @@ def record_points(
             solution.margins = margins.of(row) if margins else ()
             label = classify(solution)
             labels.append("" if label is None else str(label))
-    block.say(where[: len(labels)], harvest_case=labels)
+    return labels
 
 
 @contextmanager

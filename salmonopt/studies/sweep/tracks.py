@@ -1,10 +1,13 @@
 """The local optima of one branch across many scenarios, carried along by Newton's method."""
 
 from dataclasses import fields
+from functools import cached_property
 
 import numpy as np
 
+from salmonopt.solver.balances import Balances
 from salmonopt.solver.checks import check
+from salmonopt.solver.leaping import can_leap, leap
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import ON_BOUND, converge, refine, with_empty_stocks_priced
@@ -24,6 +27,7 @@ class Found:
         sides = np.zeros(shape, np.int8), np.zeros(row_shape, np.int8)
         self.points = Points(np.zeros(shape), np.zeros(row_shape), *sides, p, np.ones(shape))
         self.f = np.full(len(p), np.inf)
+        self.downhill = np.full(len(p), -np.inf)  # the f that a leap came down to
         self.unique = np.ones((len(p), 2), bool)  # the optimum, and its multipliers
 
     def assign(self, rows: np.ndarray, points: Points, f: np.ndarray, unique: np.ndarray) -> None:
@@ -36,8 +40,17 @@ class Found:
         self.assign(rows, other.points.take(chosen), other.f[chosen], other.unique[chosen])
 
 
-def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False) -> Found:
-    """From each start to the optimum for its new p; with `revise`, on whatever active set."""
+def carry(
+    program: Program,
+    starts: Points,
+    p: np.ndarray,
+    revise: bool = False,
+    along: Balances | None = None,
+) -> Found:
+    """From each start to the optimum for its new p; with `revise`, on whatever active set.
+
+    A start that is far off first leaps `along` the balances.
+    """
     found = Found(program, p)
     size = program.n + program.m
     batch = max(BATCH_ENTRIES // size**2, 64) if size <= LARGEST_DENSE else 16
@@ -45,6 +58,8 @@ def carry(program: Program, starts: Points, p: np.ndarray, revise: bool = False)
         rows = np.arange(first, min(first + batch, len(p)))
         points = starts.take(rows)
         points.p = rows_of(p, rows)
+        if along:
+            found.downhill[rows] = leap(along, points)
         if revise:
             measures, checks = refine(program, points, NEWTON_STEPS, rounds=2)
         else:
@@ -66,6 +81,12 @@ class Tracks:
         self.model, self.program, self.p = model, model.program, p
         self.slots: list[Found] = []
         self.count = np.zeros(len(p), int)
+        # How good an optimum that was last carried to a row, and did not arrive, could be there.
+        self.astray = np.full(len(p), np.inf)
+
+    @cached_property
+    def _balances(self) -> Balances | None:
+        return Balances(self.program) if can_leap(self.program) else None
 
     def add_optimum(self, row: int, optimum: Optimum) -> None:
         found = Found(self.program, optimum.point.p)
@@ -98,9 +119,12 @@ class Tracks:
         for slot in self.slots:
             slot.f[rows] = np.inf
 
-    def carry(self, rows: np.ndarray, sources: np.ndarray, revise: bool = False) -> np.ndarray:
+    def carry(
+        self, rows: np.ndarray, sources: np.ndarray, revise: bool = False, far: bool = False
+    ) -> np.ndarray:
         """Carry every optimum of each source to its row. Gives how many new ones each row got."""
         gained, held = np.zeros(len(rows), int), self.count[sources]
+        self.astray[rows] = np.inf
         for k in range(held.max(initial=0)):
             chosen = np.flatnonzero(held > k)
             found = carry(
@@ -108,6 +132,9 @@ class Tracks:
                 self.slots[k].points.take(sources[chosen]),
                 self.p[rows[chosen]],
                 revise,
+                self._balances if far else None,
             )
             gained[chosen] += self.add(rows[chosen], found)
+            lost = np.where(np.isfinite(found.f), np.inf, np.fmax(found.downhill, -np.inf))
+            self.astray[rows[chosen]] = np.minimum(self.astray[rows[chosen]], lost)
         return gained
