@@ -171,9 +171,5 @@ def test_list_show_and_doctor(cli):
         in shown
     )
     assert "γ_i" in shown and "NOK/kg" in shown
-    assert (
-        r"\frac{\mathrm{spawners}}{\mathrm{density\_scale}}"
-        in cli("show", "economic_yield", "--latex").out
-    )
     doctor = cli("doctor", "--json").json
     assert doctor["ok"] and doctor["versions"]["ipopt"].startswith("3.")

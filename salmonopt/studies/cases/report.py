@@ -9,6 +9,7 @@ from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.parameters import about
 from salmonopt.output.content import Content
 from salmonopt.studies.cases.equations import equations
+from salmonopt.studies.cases.latex.document import fragment
 from salmonopt.studies.optimum.branches import BranchModel
 
 MOST_BRANCHES = 3
@@ -51,20 +52,17 @@ def parameter_table(case: Case) -> Table:
 def case_content(case: Case, latex: bool) -> Content:
     parameters = parameter_table(case)
     branches = case.branches()
-    written = {
-        name: equations(BranchModel.built(case.formulation, name, branch).translation.model, latex)
+    translations = {
+        name: BranchModel.built(case.formulation, name, branch).translation
         for name, branch in list(branches.items())[:MOST_BRANCHES]
     }
+    written = {name: equations(item.model, latex) for name, item in translations.items()}
     blocks = []
     for name, found in written.items():
         lines = [f"Equations, branch {name}" if len(branches) > 1 else "Equations"]
-        if latex:
-            body = " \\\\\n".join(f"& {equation.text}" for equation in found)
-            lines = [f"% {lines[0]}", r"\begin{align*}", body, r"\end{align*}"]
-        else:
-            lines += [
-                f"  {e.name}: {e.text}" if e.kind == "constraint" else f"  {e.text}" for e in found
-            ]
+        lines += [
+            f"  {e.name}: {e.text}" if e.kind == "constraint" else f"  {e.text}" for e in found
+        ]
         blocks.append("\n".join(lines))
     if len(branches) > MOST_BRANCHES:
         blocks.append(f"{len(branches) - MOST_BRANCHES} more branches are not shown.")
@@ -90,4 +88,5 @@ def case_content(case: Case, latex: bool) -> Content:
         warnings=case.warnings,
         sources=case.files,
         verbatim=blocks,
+        only_text=fragment(case, translations, len(branches)) if latex else None,
     )
