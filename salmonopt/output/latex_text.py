@@ -81,7 +81,7 @@ def _character(character: str) -> str:
         return LETTERS[character]
     if character.isascii() and character.isprintable():
         return character
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and marks and all(mark in ACCENTS for mark in marks):
         written = r"\i" if base == "i" and marks[0] < "\u0323" else base
         for mark in marks:

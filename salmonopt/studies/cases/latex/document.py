@@ -92,7 +92,7 @@ def sections(problem: Problem, symbols: Symbols) -> list[str]:
     ]
     text = "\n".join(lines)
     notes = [note for command, note in NOTATION.items() if command in text]
-    return [*lines, *_heading("Symbols"), *notes, *legend(symbols, printed)]
+    return [*lines, *_heading("Symbols"), *notes, r"\par\nopagebreak", *legend(symbols, printed)]
 
 
 def _heading(title: str) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 from salmonopt.studies.cases.latex.indices import Binding, Dummy, Family, Linear, key
 
 MOST_LISTED = 3
+LONGEST_LIST = 30  # characters
 
 
 @dataclass(frozen=True)
@@ -120,8 +121,9 @@ def _brief_range(dummy: Dummy, rows: Sequence[Binding]) -> tuple[Any, ...]:
     """The members that it takes if they can be said in a few words, or else its whole set."""
     taken, every = {dummy.at(row) for row in rows}, dummy.over.members
     members = tuple(member for member in every if member in taken)
-    is_brief = is_run(members) or min(len(members), len(every) - len(members)) <= MOST_LISTED
-    return members if is_brief else every
+    listed = members if len(members) <= MOST_LISTED else set(every) - taken
+    is_brief = len(listed) <= MOST_LISTED and sum(len(str(m)) for m in listed) <= LONGEST_LIST
+    return members if is_brief or is_run(members) else every
 
 
 def _comparisons(

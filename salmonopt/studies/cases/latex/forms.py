@@ -5,6 +5,7 @@ Each index, number and domain in a form is checked against every member that it 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, permutations
 from typing import Any
 
@@ -129,6 +130,12 @@ class Forms:
         own, rows = _own_dummies(runs, len(outer), bindings)
         domain = described(outer, own, rows, self.subsets)
         body = self._shared(items, outer + own, rows)
+        if len(runs) == 1 and _has_lookups(body):
+            alike: dict[Any, list[Term]] = {}
+            for row, item in zip(rows, items, strict=True):
+                alike.setdefault(_lags(row, item), []).append(item)
+            if 1 < len(alike) <= FEW:
+                return Term(op, *(self._repeated(op, [p], outer, bindings) for p in alike.values()))
         is_counted = any(dummy.over.name == COUNTER for dummy in own)
         is_short = max(lengths) <= FEW and (is_counted or not domain.is_whole)
         is_made_up = is_counted or _has_new_tables(body) or _has_lookups(body)
@@ -199,9 +206,15 @@ def _own_dummies(
             distinct = count
         if distinct == len(rows):
             return tuple(Dummy(level + n, column[0][0]) for n, column in enumerate(tried)), rows
-    counter = IndexSet(tuple(range(1, max(map(len, runs)) + 1)), COUNTER)
+    counter = _counter(max(map(len, runs)))
     counts = [count for run in runs for count in range(1, len(run) + 1)]
     return (Dummy(level, counter),), [(*at, k) for at, k in zip(outside, counts, strict=True)]
+
+
+@cache
+def _counter(length: int) -> IndexSet:
+    """Sums of one length share a set, and so a letter."""
+    return IndexSet(tuple(range(1, length + 1)), COUNTER)
 
 
 def _selections(dummies: Dummies) -> Iterator[Dummies]:

@@ -35,7 +35,7 @@ def legend(symbols: Symbols, printed: Sequence[Family]) -> list[str]:
     lines = []
     for title, rows in groups.items():
         if rows:
-            lines.append(rf"\par\smallskip\noindent\emph{{{title}}}\par\nopagebreak")
+            lines.append(rf"\noindent\rule{{0pt}}{{3ex}}\emph{{{title}}}\par\nopagebreak")
         for first in range(0, len(rows), ROWS_AT_ONCE):
             lines += [
                 rf"\noindent\begin{{tabular}}[t]{{@{{}}{COLUMNS}@{{}}}}",

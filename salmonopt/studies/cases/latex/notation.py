@@ -44,7 +44,7 @@ def written(term: Term, scope: Scope) -> Pieces:
             body = _fenced(body)
         return [sign, *body]
     if op == "pow":
-        return _power(*args, scope=scope)
+        return _power(args[0], args[1], scope)
     if op.split()[0] in RELATIONS:
         pieces = written(args[0], scope)
         for sign_name, side in zip(op.split(), args[1:], strict=True):
