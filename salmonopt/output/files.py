@@ -11,7 +11,7 @@ from salmonopt.output.content import Content
 from salmonopt.storage import check_writable, csv_line, written_whole
 
 FIGURE_FORMATS = (".svg", ".png", ".pdf")
-FORMATS = (".csv", ".json", ".xlsx", ".html", *FIGURE_FORMATS)
+FORMATS = (".csv", ".json", ".xlsx", ".html", ".tex", ".md", *FIGURE_FORMATS)
 MOST_ROWS_IN_MEMORY = 1_000_000
 
 
@@ -56,6 +56,14 @@ def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> No
             from salmonopt.output.page import as_page
 
             file.write(as_page(content).encode())
+        elif suffix == ".tex":
+            from salmonopt.output.latex import as_latex
+
+            file.write(as_latex(content).encode() + b"\n")
+        elif suffix == ".md":
+            from salmonopt.output.markdown import as_markdown
+
+            file.write(as_markdown(content).encode() + b"\n")
         else:
             from salmonopt.output.figures import render
 
