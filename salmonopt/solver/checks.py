@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.solver.broods import best_sides_of_idle
 from salmonopt.solver.linear import largest_by
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import TOLERANCE, Measures, worst
@@ -83,7 +84,7 @@ def runaways(measures: Measures, suspects: np.ndarray) -> np.ndarray:
     rows, columns = program.hessian_pattern
     curved = np.isin(np.arange(program.n), rows[rows == columns]) & (not program.kinked)
     endless = np.where(points.x > 0, np.isinf(bounds.upper), np.isinf(bounds.lower))
-    suspects = suspects & measures.free & curved & endless
+    suspects = suspects & measures.free & curved & endless & ~(program.positive & program.dated)
     found = np.zeros(suspects.shape, bool)
     for variable in np.flatnonzero(suspects.any(axis=0))[:MOST_TAILS]:
         chosen = suspects[:, variable]
@@ -110,6 +111,10 @@ def check(measures: Measures) -> Checks:
     # A bound with no price holds nothing back, so curvature is checked across it too.
     bounds = measures.bounds
     loose = measures.free | ((on_bounds > -TOLERANCE) & (bounds.lower < bounds.upper))
+    if measures.program.floating.any():
+        best = best_sides_of_idle(measures)
+        loose &= best == 0
+        first_order &= ((best == 0) | (best == measures.points.side)).all(axis=1)
     binding = measures.program.equality | (on_rows < -TOLERANCE)
     matrices = Matrices(measures, loose, binding)
     strict = matrices.curves_upward(FLAT, penalty=1e5)
