@@ -36,7 +36,7 @@ def statements(text):
     for before, body in re.findall(r"(.*?)\\begin\{align\*\}(.*?)\\end\{align\*\}", text, re.S):
         opening = before.strip() or opening
         rows = found.setdefault(opening, [])
-        for row in body.strip().removeprefix("& ").split(" \\\\\n& "):
+        for row in re.split(r" \\\\\*?\n& ", body.strip().removeprefix("& ")):
             if row.startswith(r"\qquad"):
                 rows[-1] += " " + row
             else:

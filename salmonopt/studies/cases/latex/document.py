@@ -1,5 +1,6 @@
 """The LaTeX fragment that `show --latex` prints."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from salmonopt.inputs.cases import Case
@@ -149,5 +150,6 @@ def _aligned(rows: Sequence[str]) -> list[str]:
     lines = []
     for first in range(0, len(rows), LINES_AT_ONCE):
         body = " \\\\\n".join(f"& {row}" for row in rows[first : first + LINES_AT_ONCE])
+        body = re.sub(r"\\\\(?=\n& \\qquad \\forall)", r"\g<0>*", body)  # on its statement's page
         lines += [r"\begin{align*}", body, r"\end{align*}"]
     return lines
