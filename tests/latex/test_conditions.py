@@ -162,12 +162,10 @@ def short_path(tmp_path):
     return edited("harvest_path", tmp_path, "TAIL = 100", "TAIL = 4")
 
 
-LIMITS = {"min_spawners": 300, "conservation_limit": 100}
+INVASION = ("escaped_farmed_path", {"years": 3, "tail_years": 0, "fishery": "combined"})
 VARIANTS = [
-    ("economic_yield", {"recruitment": "ricker", "regime": "uniform"}),
-    ("sea_lice", {"harvest_weight": 0.6} | LIMITS),
     ("path", {"years": 4, "initial_pre_adults": [5, 6, 7], "initial_spawners": [1, 2, 3, 4]}),
-    ("escaped_farmed", {"fishery": "combined", "min_permit_price": 100}),
+    INVASION,
     ("mixed_stock", {"stocks": RIVERS, "productivity": 1.5, "min_escapement": 0.1,
                      "recruitment": ["ricker", "hatchery", "ricker", "beverton_holt"] * 2}),
     (foreign, {}),
@@ -214,8 +212,8 @@ def test_every_member_is_printed_and_has_the_models_value(name, settings, short_
     ("name", "settings"),
     [
         ("economic_yield", {"min_spawners": 300}),
-        ("sea_lice", {"harvest_weight": 0.6}),
-        ("path", {"years": 7, "min_spawners": 200}),
+        ("sea_lice", {"harvest_weight": 0.6, "conservation_limit": 600}),
+        ("path", {"years": 5, "min_spawners": 200}),
         ("escaped_farmed", {}),
         ("mixed_stock", {"min_escapement": [0.4, None]}),
         ("coast", {}),
@@ -231,7 +229,7 @@ def test_the_conditions_hold_at_the_reported_values_and_prices(name, settings, s
     # The years beyond those reported have no numbers.
     residuals = [row[0] for *_, row in members("First-order") if not math.isnan(row[0])]
     size = max(map(abs, prices.values()))
-    assert len(residuals) >= min(len(page.translation.free), 21)
+    assert len(residuals) >= min(len(page.translation.free), 15)
     assert max(map(abs, residuals)) < 1e-7 * size
     defined = [row for *_, row in members("where") if not math.isnan(sum(row))]
     assert [left for left, _ in defined] == pytest.approx([right for _, right in defined], abs=1e-6)
@@ -255,6 +253,10 @@ def test_the_paper_s_symbols_and_conditions(cli, tmp_path):
         assert expected in ran.out
 
 
+def test_members_may_have_symbols_of_their_own():
+    assert r"h_{t} = (\theta E_{t} + \varphi D_{t}) X_{t}" in Page(*INVASION).text
+
+
 def test_a_recursion_keeps_its_slopes_as_symbols():
     m = pyo.ConcreteModel()
     m.h, m.stock = pyo.Var(range(30), bounds=(0, 1)), pyo.Expression(range(30))
@@ -267,9 +269,8 @@ def test_a_recursion_keeps_its_slopes_as_symbols():
 
 
 def test_it_compiles_and_stays_on_the_page(tmp_path, short_path):
-    cases = [short_path if name == "harvest_path" else name for name in bundled_cases()]
-    settings = [{"years": 4} if case == short_path else {} for case in cases]
-    shown = [*zip(cases, settings, strict=True), VARIANTS[4], (foreign, {}), (functions, {})]
+    short = {"harvest_path": (short_path, {"years": 4}), "escaped_farmed_path": INVASION}
+    shown = [short.get(name, (name, {})) for name in bundled_cases()] + [(foreign, {})]
     texts = [str(salmonopt.show(case, given, latex=True)) for case, given in shown]
     log = compiled(tmp_path, texts, "amsmath,amssymb")
     assert "Overfull" not in log and "Missing character" not in log

@@ -117,13 +117,19 @@ class Reading:
     def _add(self, kind: str, name: str, items: dict[Binding, Any]) -> None:
         component = next(iter(items.values())).parent_component()
         symbols, meaning, unit = self._symbols_of(component)
-        if len(symbols) == len(items) > 1:
-            for own, item in zip(symbols, items.values(), strict=True):
-                self._register(Family(kind, dotted_name(item), (), own, meaning, unit), {(): item})
-        else:
-            sets = self._sets_of(list(items), component)
+        sets = self._sets_of(list(items), component)
+        places = [k for k, over in enumerate(sets) if len(over.members) == len(symbols) > 1]
+        if not places:
             own = symbols[0] if len(symbols) == 1 else ""
-            self._register(Family(kind, name, sets, own, meaning, unit), items)
+            return self._register(Family(kind, name, sets, own, meaning, unit), items)
+        # As in "X, Y": each member of one index has a symbol of its own.
+        k = places[-1]
+        for own, member in zip(symbols, sets[k].members, strict=True):
+            family = Family(kind, f"{name}.{member}", sets[:k] + sets[k + 1 :], own, meaning, unit)
+            if part := {
+                at[:k] + at[k + 1 :]: item for at, item in items.items() if at[k] == member
+            }:
+                self._register(family, part)
 
     def _register(self, family: Family, items: dict[Binding, Any]) -> None:
         self.items[family] = items
