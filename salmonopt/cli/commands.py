@@ -198,7 +198,9 @@ def list_cases(as_json: Json = False, out: Out = None, debug: Debug = False) -> 
 def show(
     case: CaseName,
     settings: Set = None,
-    latex: Annotated[bool, typer.Option("--latex", help="Write the equations in LaTeX.")] = False,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="Print only LaTeX, with the first-order conditions.")
+    ] = False,
     as_json: Json = False,
     out: Out = None,
     debug: Debug = False,

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import io
 import secrets
 from collections.abc import Callable
 from functools import cached_property
@@ -17,6 +16,7 @@ from pydantic import BaseModel
 from salmonopt.inputs.formulations import Formulation
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.modelling import Branch
+from salmonopt.modelling.signature import signature
 
 # A forked worker inherits these. No other process can be given them.
 _ALIVE: "WeakValueDictionary[str, InMemory]" = WeakValueDictionary()
@@ -53,13 +53,12 @@ class InMemory(Formulation):
     @cached_property
     def digest(self) -> str:  # type: ignore[override]
         """Of the models at the baseline, since a function's text leaves out what it refers to."""
-        text = io.StringIO()
         try:
-            for branch in self.branches(self.parameter_class(), Overrides()).values():
-                branch.build().pprint(text)
+            branches = self.branches(self.parameter_class(), Overrides()).values()
+            text = repr([(s.form, s.given) for s in (signature(b.build()) for b in branches)])
         except ValueError:  # it has no baseline of its own, so it is like no other
-            text.write(self._key)
-        return hashlib.sha256(text.getvalue().encode()).hexdigest()
+            text = self._key
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _inherited(key: str) -> InMemory:

@@ -5,6 +5,7 @@ Newton steps then lead downhill along the balances, taking up bounds and letting
 limits are left to `refine`, which finishes the job and checks it.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points, Program
 from salmonopt.solver.survey import RELUCTANT
 
-ROUNDS = 40
+ROUNDS, MOST_CHOICES = 40, 20
 FIRST_DAMPING, EASING, TIGHTENING = 0.01, 6, 8
 NEAR_ENOUGH = 2e-3  # in relative slope
 DWINDLED = 1e-7
@@ -55,6 +56,31 @@ def leap(balances: Balances, points: Points) -> np.ndarray:
         damping[moving] *= np.where(better, 1 / EASING, TIGHTENING)
     alive = (points.x[:, program.positive] > 0).all(axis=1)
     return np.where(alive, program.first_order(points.x, points.p)[0][:, 0], np.inf)
+
+
+def far_ends(
+    balances: Balances, points: Points, f: np.ndarray
+) -> Iterator[tuple[np.ndarray, Points]]:
+    """Starts for other optima: each choice in turn at a far bound, where that is no dead end.
+
+    Along the way to a bound the objective may dip and rise again. Gives the rows, and the starts.
+    """
+    program, bounds = balances.program, balances.program.bounds(points.p)
+    for choice in np.flatnonzero(~program.positive)[:MOST_CHOICES]:
+        for ends in (bounds.lower[:, choice], bounds.upper[:, choice]):
+            rows = np.flatnonzero(np.isfinite(ends) & (ends != points.x[:, choice]))
+            starts, heights = points.take(rows), []
+            way = ends[rows] - starts.x[:, choice]
+            for left in (0.15, 0):
+                starts.x[:, choice] = ends[rows] - left * way
+                found = balances.settle(starts.x, starts.p, program.positive * 1.0, 8)
+                height = program.first_order(found.x, starts.p)[0][:, 0]
+                starts.x = found.x
+                heights.append(np.where(found.alive.all(axis=1), height, np.inf))
+            promising = heights[1] < np.maximum(f[rows], heights[0])
+            starts.side[:, choice] = 0
+            if (promising := promising & np.isfinite(heights[0])).any():
+                yield rows[promising], starts.take(promising)
 
 
 def _settle(balances: Balances, points: Points) -> None:

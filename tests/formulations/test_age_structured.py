@@ -275,3 +275,20 @@ def test_a_change_from_the_baseline_is_worded_with_its_unit():
     compared = salmonopt.compare("economic_yield", {"price.1SW": 50}, baseline="economic_yield")
     assert "the selective objective changes by -14,489.3 NOK" in compared.finding
     assert "the objective is in NOK." in " ".join(str(compared).split())
+
+
+def test_the_higher_of_two_distant_peaks_is_found():
+    settings = {"recruitment": "ricker", "density_scale": 124123.6, "recruits_per_spawner": 550.15}
+    settings |= {"juvenile_survival": 0.1781, "lice_mortality": 0.42, "harvest_weight": 0.3196}
+    settings |= {"price.1SW": 4.426, "price.2SW": 0.0154, "sea_survival.1SW": 0.6194}
+    settings |= {"fecundity.2SW": 5.586}
+    shares = 0.6194 * np.array([0.43, 0.57 * 0.5 * 0.55, 0.57 * 0.25 * 0.45])
+    first, second = np.meshgrid(*[np.linspace(0.01, 0.9999, 300)] * 2)
+    rates = np.stack([first, second, 1 + 0 * first], axis=-1)
+    eggs = (shares * (1 - rates)) @ [1.72, 5.586, 12.19]
+    young = 124123.6 * np.log(np.maximum(0.1781 * 0.58 * 550.15 * eggs, 1.001)) / eggs
+    young *= 0.1781 * 0.58 * 550.15 * eggs > 1.001
+    value = (shares * rates) @ [2.1 * 4.426, 5.1 * 0.0154, 9 * 0.25]
+    left = (shares * (1 - rates)) @ [2.1, 5.1, 9]
+    scanned = np.log((young * value**0.3196 * left**0.6804).max())
+    assert scanned <= salmonopt.run("sea_lice", settings).objective <= scanned + 1e-3

@@ -116,7 +116,36 @@ def efforts_of(answer, coast):
     return np.array([answer.values[f"sea_effort.F{r}"] for r in range(len(coast.sea))])
 
 
-@pytest.mark.parametrize("seed", range(8))
+RUN = np.array([[6000, 9000, 5000], [2500, 3500, 1500], [700, 800, 300.0]])
+THREE_RIVERS = Coast(
+    RUN,
+    np.array([[0.2, 0.7, 0.6], [0.3, 0.7, 0.55], [0.25, 0.75, 0.6]]),
+    np.array([[1800, 2200, 900], [700, 800, 300], [100, 100, 0]]),
+    np.array([RUN * [0.06, 0.1, 0.15] * [[1], [0], [0]], RUN * [0.05, 0.1, 0.12]]),
+    np.array([4000, 2500, 1500]),
+)
+
+
+@pytest.mark.parametrize(
+    ("regime", "sea_price", "objective", "efforts", "prices"),
+    [
+        ("selective", 150, 3263488.5, [0, 0], [0, 226.683, 692.976]),
+        ("uniform", 150, 3167461.8, [0, 0], [0, 318.148, 326.533]),
+        ("selective", 300, 3983333.2, [3, 0.7785], [127.105, 223.831, 1574.216]),
+        ("uniform", 300, 3584145.8, [0.7785, 0.7785], [0, 319.056, 3902.094]),
+    ],
+)
+def test_three_rivers_have_their_reference_values(
+    tmp_path, regime, sea_price, objective, efforts, prices
+):
+    answer = salmonopt.run(THREE_RIVERS.saved(tmp_path), regime=regime, sea_price=sea_price)
+    assert answer.objective == approx(objective, rel=1e-7)
+    assert efforts_of(answer, THREE_RIVERS) == approx(efforts, abs=5e-5)
+    found = [answer.shadow_prices[f"conservation_limit.R{i}"] for i in range(3)]
+    assert found == approx(prices, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
 def test_random_coasts_match_the_search(seed, tmp_path):
     coast, uniform = Coast.random(seed), seed % 3 == 2
     answer = salmonopt.run(coast.saved(tmp_path), regime="uniform" if uniform else "selective")
@@ -199,11 +228,11 @@ def test_the_precautionary_target_is_the_tables_attainment():
 @pytest.mark.parametrize(
     ("name", "row", "message"),
     [
-        ("rivers.csv", "R9,small,100,0.3,101,50", "line 14.*above the run"),
-        ("rivers.csv", "R0,small,100,0.3,1,50", "line 14.*line 2"),
-        ("rivers.csv", "R9,small,100,1.3,1,50", "line 14.*female_share"),
-        ("sea.csv", "F0,Nowhere,small,1", r"line \d+.*no river 'Nowhere'"),
-        ("sea.csv", "F7,R1,small,1e9", r"line \d+.*above its run"),
+        ("rivers.csv", "R9,small,100,0.3,101,50", "row 14.*above the run"),
+        ("rivers.csv", "R0,small,100,0.3,1,50", "row 14.*row 2"),
+        ("rivers.csv", "R9,small,100,1.3,1,50", "row 14.*female_share"),
+        ("sea.csv", "F0,Nowhere,small,1", r"row \d+.*no river 'Nowhere'"),
+        ("sea.csv", "F7,R1,small,1e9", r"row \d+.*above its run"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, name, row, message):

@@ -118,3 +118,35 @@ def test_an_outbreak_and_its_sensitivity_by_year():
 def test_a_bad_list_of_lice_is_refused(lice, message):
     with pytest.raises(salmonopt.InputError, match=message):
         solve("harvest_path", lice_mortality=lice)
+
+
+def test_a_path_may_fish_out_a_brood_year():
+    """Against its own rates, projected by a plain loop: no single rate can be bettered."""
+    settings = {"lice_mortality": 0.95, "discount_rate": 0.2, "years": 110}
+    run = solve("harvest_path", settings)
+    assert run.status == "optimal" and "empties a stock" in run.notes[0]
+    assert run.values["spawners.97"] == 0 == run.values["pre_adults.101"]
+    assert np.isfinite(list(run.values.values())).all()
+    rates = run.outcome.ranked[0].best.point.x[0, :630].reshape(210, 3)
+    shares = np.array([0.5 * 0.43, 0.25 * 0.57 * 0.55, 0.125 * 0.57 * 0.45])
+
+    def welfare(rates, since=0, gift=0):
+        young, spawners, total = [600.0] * 3, [270.0] * 4, 0
+        for t, rate in enumerate(rates):
+            returning = shares * young[:-4:-1]
+            young.append(0.0025 * 400 * spawners[-4] / (1 + (spawners[-4] / 100) ** 0.96))
+            spawners.append((returning * (1 - rate)) @ [1.72, 9.3, 12.19] + gift * (t == since))
+            year = np.log(0.25 * (returning * rate) @ [2.1, 5.1, 9])
+            year += np.log(spawners[-1]) if t >= 203 else 0
+            total += year * 1.2 ** (since - t) if t >= since else 0
+        return total
+
+    assert run.objective == approx(welfare(rates), rel=1e-12)
+    best = welfare(rates, 95)
+    for t, i in np.ndindex(10, 3):
+        for by in (-1e-3, 1e-3):
+            moved = rates.copy()
+            moved[95 + t, i] = np.clip(moved[95 + t, i] + by, 0, 1)
+            assert welfare(moved, 95) <= best + 1e-11
+    one_more = (welfare(rates, 97, 1e-8) - welfare(rates, 97)) / 1e-8
+    assert run.shadow_prices["spawning.97"] == approx(one_more, rel=1e-4)

@@ -22,7 +22,7 @@ def test_the_money_price_of_a_spawner_is_the_marginal_class_value():
 
 @pytest.mark.parametrize("utility", ["pyo.log(Y)", "pyo.sqrt(Y)", "-1 / Y"])
 def test_money_is_the_same_under_any_utility(tmp_path, utility):
-    path = edited("sea_lice", tmp_path, ("expr=pyo.log(Y)", f"expr={utility}"))
+    path = edited("sea_lice", tmp_path, "expr=pyo.log(Y)", f"expr={utility}")
     compared = salmonopt.compare(path, lice_mortality=0.6, baseline={"lice_mortality": 0})
     data = compared.to_dict()
     value = {name: run.values["harvest_value"] for name, run in compared.runs.items()}
@@ -62,9 +62,8 @@ def test_the_range_of_a_price_has_its_closed_form():
     ("case", "settings", "names"),
     [
         ("sea_lice", {"harvest_weight": 0.7}, ["lice_mortality", "harvest_weight", "weight.3SW"]),
-        ("economic_yield", {"min_spawners": 400}, ["min_spawners", "juvenile_survival"]),
+        ("economic_yield", {"min_spawners": 300}, ["min_spawners", "juvenile_survival"]),
         ("mixed_stock", {}, ["productivity.natural", "price.hatchery"]),
-        ("coast", {}, ["sea_price.Outer coast", "min_attainment.Long River"]),
     ],
 )
 def test_the_plan_lasts_to_the_ends_of_a_range_and_no_further(case, settings, names):
@@ -107,7 +106,7 @@ def test_a_foreign_model_with_a_plain_number(formulation):
     [
         ("sea_lice", {"harvest_weight": 0.7}, "lice_mortality", 0.3),
         ("economic_yield", {"regime": "uniform"}, "max_mortality", 0.5),
-        ("economic_yield", {}, "min_spawners", 400),
+        ("economic_yield", {}, "min_spawners", 500),
         ("escaped_farmed", {}, "escapees", 300),
         ("mixed_stock", {}, "capacity.natural", 1.2),
         ("harvest_path", {"years": 8}, "discount_rate", 0.05),

@@ -222,3 +222,27 @@ def test_distributions(kind, arguments, law):
 def test_refusals(cli, tmp_path, words, message):
     ran = cli("sweep", "sea_lice", *words)
     assert ran.status == 2 and message in ran.err
+
+
+WIDE = {
+    "density_scale": "lognormal = [300, 2.7]",
+    "recruits_per_spawner": "lognormal = [400, 1]",
+    "lice_mortality": "uniform = [0, 0.9]",
+    "harvest_weight": "uniform = [0.3, 1]",
+    "curvature": "uniform = [0.5, 1.5]",
+    "price.1SW": "lognormal = [0.25, 2]",
+    "price.2SW": "lognormal = [0.25, 2]",
+}
+
+
+@pytest.mark.parametrize("curve", ["shepherd", "ricker"])
+def test_a_wide_sample_stays_off_ipopt_and_equals_runs(tmp_path, curve):
+    lines = [f"{name} = {{ {kind} }}" for name, kind in WIDE.items()]
+    case = tmp_path / "wide.toml"
+    case.write_text("\n".join(['formulation = "sea_lice"', "[distributions]", *lines]))
+    frame = salmonopt.sweep(case, sample=300, recruitment=curve).frame
+    assert (frame.solved_by == "ipopt").mean() < 0.05
+    for _, row in frame[::25].iterrows():
+        run = solve("sea_lice", {name: row[name] for name in WIDE}, recruitment=curve)
+        assert (row.status, row.harvest_case) == (run.status, run.harvest_case)
+        assert row.objective == approx(run.objective, rel=1e-10, nan_ok=True)

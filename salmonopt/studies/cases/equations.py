@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
-from salmonopt.modelling.derived import derived_values
+from salmonopt.modelling.derived import derived_values, numeraire_of
 from salmonopt.modelling.names import dotted_name
 
 SUM, PRODUCT, POWER, ATOM = range(4)
@@ -119,7 +119,9 @@ def equations(model: Any, latex: bool) -> list[Equation]:
     found, derived = [], derived_values(model)
     for ctype, kind in kinds.items():
         for component in model.component_objects(ctype, active=True):
-            if component.name in derived:
+            if component.name in derived or (
+                component.name == "numeraire" and numeraire_of(model) is not component
+            ):
                 continue
             items = [item for item in component.values() if getattr(item, "active", True)]
             meaning = component.doc or ""

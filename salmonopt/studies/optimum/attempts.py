@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from salmonopt.errors import InputError
+from salmonopt.solver.balances import Balances
+from salmonopt.solver.leaping import can_leap, leap
 from salmonopt.solver.reach import Shortfall, find_shortfall
 from salmonopt.solver.search import Ending, Optimum, Search
 from salmonopt.solver.starts import USUAL_STARTS, Starts, peaks_of_scans
@@ -19,6 +21,7 @@ from salmonopt.studies.optimum.contradictions import contradiction
 
 EVERY_LOSS, LIKELIEST_LOSSES, MOST_VARIANTS = 8, 4, 16
 COMPETITIVE = 1e-3
+LEAPS = 40
 
 
 @dataclass
@@ -52,6 +55,20 @@ class Attempt:
         if self.search.best_seen == math.inf:
             return "no_feasible_point"
         return "edge" if self.search.ended("vanished") else "failed"
+
+    def look_further(self) -> None:
+        """Go downhill from many surveyed points at once, and search from any that ends better."""
+        program, best = self.model.program, self.best
+        if best is None or self.starts is None or not can_leap(program):
+            return
+        surveyed = self.starts.spread.points
+        chosen = np.unique(np.linspace(0, len(surveyed) - 1, min(LEAPS, len(surveyed))).astype(int))
+        points = best.point.take(0 * chosen)
+        points.x, points.side = surveyed[chosen], 0 * points.side
+        f = leap(Balances(program), points)
+        f[~(program.violations(points.x, self.search.p)[2] <= 0) | np.isnan(f)] = np.inf
+        if len(f) and best.beaten_by(f.min()):
+            self.search.descend(points.x[f.argmin()])
 
     def diagnose(self) -> None:
         """Find the limit that cannot be met, or else solve again from a point that meets all."""

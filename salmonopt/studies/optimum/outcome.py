@@ -61,7 +61,7 @@ def first_model(case: Case) -> BranchModel:
     return BranchModel.built(case.formulation, *next(iter(case.branches().items())))
 
 
-def find_optimum(case: Case, starts: int | None = None) -> Outcome:
+def find_optimum(case: Case, starts: int | None = None, thorough: bool = False) -> Outcome:
     with np.errstate(all="ignore"):
         attempts = [
             attempt
@@ -70,4 +70,6 @@ def find_optimum(case: Case, starts: int | None = None) -> Outcome:
                 model, case.parameters, model.parameter_values(case.direct), starts=starts
             )
         ]
+        for attempt in attempts if thorough and starts != 1 else ():
+            attempt.look_further()
         return Outcome(attempts).diagnosed()

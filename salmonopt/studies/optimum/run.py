@@ -101,7 +101,7 @@ def solve_case(
     starts: int | None = None,
 ) -> Run:
     """Without `detailed`, leave out the sensitivities and the explanation."""
-    outcome = find_optimum(case, starts)
+    outcome = find_optimum(case, starts, thorough=detailed)
     certificate = None
     with np.errstate(all="ignore"):
         if certify_within is not None and outcome.status != "extinct":

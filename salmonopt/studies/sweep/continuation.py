@@ -83,6 +83,9 @@ class Continuation:
                 self._carry(rows, self._nearest(rows, solved))
         self._settle_pending(fresh)
         self._anchor_new_active_sets()
+        rows = self._some_carried(len(self.where) if self.is_sparse else AUDITED_ROWS)
+        for track in self.tracks.values():
+            self.several_optima |= track.try_far_ends(rows)
         self._look_for_rivals()
         self._audit()
         self._record_extinct(np.flatnonzero(self.carried & ~self._have_living_optima()))
@@ -95,13 +98,15 @@ class Continuation:
             np.flatnonzero(self.carried),
         )
 
+    def _some_carried(self, most: int) -> np.ndarray:
+        rows = np.flatnonzero(self.carried)
+        return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, False)
+
     def _audit(self) -> None:
         """A carried row that a surveyed point beats is solved afresh, and tells its neighbours."""
         audited = [m for m in self.template.models if m.program.small and not m.program.is_linear]
         for _ in range(AUDITS if audited else 0):
-            rows, anchors = np.flatnonzero(self.carried), self._sound(list(self.anchors))
-            if len(rows) > AUDITED_ROWS:
-                rows = np.random.default_rng(0).choice(rows, AUDITED_ROWS, replace=False)
+            rows, anchors = self._some_carried(AUDITED_ROWS), self._sound(list(self.anchors))
             if not rows.size or not anchors.size:
                 return
             least = self._least()
@@ -315,7 +320,9 @@ class Continuation:
         # Where scattered rows have been through this, they speak for those around them.
         asked = rows if self.reach > 0.5 else rows[:0]
         for track in self.tracks.values():
-            for rank in range(1, min(len(anchors), 3) + 1) if asked.size else ():
+            for rank in (
+                range(1, min(len(anchors), 2 if self.is_sparse else 3) + 1) if asked.size else ()
+            ):
                 sources = self._nearest(asked, anchors, rank)
                 track.carry(asked, sources, revise=True, far=self.is_sparse)
             # Then let the rows that have more optima pass them on, until none is taken up.

@@ -7,7 +7,7 @@ import numpy as np
 
 from salmonopt.solver.balances import Balances
 from salmonopt.solver.checks import check
-from salmonopt.solver.leaping import can_leap, leap
+from salmonopt.solver.leaping import can_leap, far_ends, leap
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import ON_BOUND, converge, refine, with_empty_stocks_priced
@@ -113,6 +113,17 @@ class Tracks:
             self.slots[k].copy_from(rows[chosen], found, chosen)
         self.count[rows[new]] += 1
         return new
+
+    def try_far_ends(self, rows: np.ndarray) -> bool:
+        """Says whether any row has gained an optimum."""
+        rows, gained = rows[self.count[rows] > 0], False
+        if not self._balances or not rows.size:
+            return False
+        first = self.slots[0]
+        for chosen, starts in far_ends(self._balances, first.points.take(rows), first.f[rows]):
+            found = carry(self.program, starts, starts.p, True, self._balances)
+            gained |= bool(self.add(rows[chosen], found).any())
+        return gained
 
     def forget(self, rows: np.ndarray) -> None:
         self.count[rows] = 0
