@@ -1,9 +1,11 @@
 """Rewrite the generated parts of the pages from the formulations and the published tables."""
 
 import csv
+import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from unittest import mock
 
 import salmonopt
 from salmonopt.inputs.locations import PUBLISHED
@@ -54,11 +56,18 @@ def corrections(case: str) -> str:
     )
 
 
+def first_screen(case: str) -> str:
+    with mock.patch.dict(os.environ, COLUMNS="80"):
+        text = str(salmonopt.compare(case))
+    return "```text\n" + "\n\n".join(text.split("\n\n")[:4]) + "\n```\n"
+
+
 def refreshed(page: str) -> str:
     parts = {"parameters": parameters, "equations": equations, "corrections": corrections}
+    parts["first_screen"] = first_screen
     return BLOCK.sub(lambda found: found[1] + parts[found[2]](found[3]) + found[4], page)
 
 
 if __name__ == "__main__":
-    for path in Path(__file__).parent.glob("*.md"):
+    for path in [*Path(__file__).parent.glob("*.md"), Path(__file__).parent.parent / "README.md"]:
         path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")

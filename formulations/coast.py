@@ -97,11 +97,11 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
 
     z = m.sea_mortality
 
-    @m.Expression(rivers, doc="value of this river's fish caught at sea [NOK]")
+    @m.Expression(rivers, doc="V, value of this river's fish caught at sea [NOK]")
     def sea_value(m: pyo.Model, i: str) -> pyo.Expression:
         return N[i] * sum(share * p.sea_price[r] * x[r] for r, share in before.exposure[i].items())
 
-    @m.Expression(rivers, doc="value of the catch in the river [NOK]")
+    @m.Expression(rivers, doc="W, value of the catch in the river [NOK]")
     def river_value(m: pyo.Model, i: str) -> pyo.Expression:
         return p.river_price[i] * N[i] * sum(a[i, c] * (1 - z[i, c]) * f[i, c] for c in classes[i])
 
@@ -122,7 +122,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     def recruitment(m: pyo.Model, i: str) -> pyo.Expression:
         return N[i] == K[i] * S[i] / (S[i] + k[i])
 
-    @m.Expression(living, doc="the fewest spawners allowed [kg]")
+    @m.Expression(living, doc="M, the fewest spawners allowed [kg]")
     def required(m: pyo.Model, i: str) -> pyo.Expression:
         attainment = (
             before.precautionary[i]
@@ -135,7 +135,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
     if p.regime != "fixed":
 
         @m.Constraint(
-            [pair for pair in pairs if u[pair]], doc="the sea cannot take more than all [share]"
+            [pair for pair in pairs if u[pair]], doc="ξ, the sea cannot take more than all [share]"
         )
         def whole_run(m: pyo.Model, i: str, c: str) -> pyo.Expression:
             return z[i, c] <= 1

@@ -97,7 +97,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
         def commercial_profit(m: pyo.Model, t: int) -> pyo.Expression:
             return sum(sales(t, i) for i in p.stocks) - p.effort_cost * E[t]
 
-        @m.Expression(years, p.stocks, doc="π, this stock's sales less the whole cost of effort [NOK]")
+        @m.Expression(years, p.stocks, doc="Π, this stock's sales less the whole cost of effort [NOK]")
         def profit(m: pyo.Model, t: int, i: str) -> pyo.Expression:
             return sales(t, i) - p.effort_cost * E[t] if i == "native" or farmed[t] else 0
 

@@ -57,3 +57,11 @@ def test_what_the_page_shows_runs(page, cli, tmp_path):
                 program, *words = shlex.split(line, comments=True)
                 ran = cli(*words)
                 assert (program, ran.status) == ("salmonopt", 0), ran.err
+
+
+def test_the_readme_opens_with_what_its_first_command_prints(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    shown = next(
+        code for _, kind, code in BLOCKS.findall(PAGES[0].read_text("utf-8")) if kind == "text"
+    )
+    assert cli("compare", "sea_lice").out.startswith(shown) and "Shadow prices" in shown

@@ -12,6 +12,7 @@ import typer
 from salmonopt.errors import SalmonoptError
 from salmonopt.interrupts import interruptible
 from salmonopt.output.plain import printable
+from salmonopt.output.progress import ticking
 
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
@@ -66,7 +67,7 @@ def deliver(
         for path in out or ():
             files.check_destination(path, as_case)
         files.refuse_to_replace(reads, out or ())
-        with interruptible():
+        with interruptible(), ticking():
             result = compute()
         text = files.as_json(result.to_dict()) if as_json else as_text(result._content, everything)
         try:
@@ -105,7 +106,8 @@ def _save(result: Result, paths: Sequence[Path]) -> None:
     errors = []
     for path in paths:
         try:
-            result.save(path)
+            with ticking():
+                result.save(path)
         except SalmonoptError as error:
             errors.append(error)
             continue

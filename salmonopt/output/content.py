@@ -30,6 +30,6 @@ class Content:
     verbatim: Sequence[str] = ()  # for the terminal, line by line
     only_text: str | None = None  # printed in the place of all else
     headline: str = ""  # of a page, if it is not the title
-    subject: str = ""  # under the headline
+    subject: str = ""  # what the model is about
     preface: Sequence[str] = ()  # what the finding rests on
     figures_first: bool = True

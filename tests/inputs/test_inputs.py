@@ -142,7 +142,8 @@ def test_a_mistake_in_classify_is_placed_too(cli, tmp_path):
     "case", [path.stem for path in sorted((ROOT / "formulations").glob("*.py"))]
 )
 def test_a_new_copy_solves_like_its_source(cli, case):
-    shorter = ["--set", "years=2"] if case == "harvest_path" else []
+    shorter = ["--set", "years=2"] * case.endswith("_path")
+    shorter += ["--set", "tail_years=5"] * (case == "escaped_farmed_path")
     assert cli("new", "mine", "--from", case, *shorter).status == 0
     copy, source = cli("run", "mine.toml", "--json").json, cli("run", case, "--json", *shorter).json
     assert copy | {"formulation": case} == source
@@ -159,8 +160,10 @@ def test_new_overwrites_nothing(cli, tmp_path):
 
 def test_list_show_and_doctor(cli):
     assert [row["name"] for row in cli("list", "--json").json["cases"]] == [
+        "coast",
         "economic_yield",
         "escaped_farmed",
+        "escaped_farmed_path",
         "harvest_path",
         "mixed_stock",
         "sea_lice",

@@ -1,6 +1,9 @@
 """What a reader meets first, in a terminal and on a page."""
 
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 from rich.cells import cell_len
@@ -85,3 +88,16 @@ def test_rounding_never_makes_nearly_all_into_all():
         "1,858",
         "0.1371",
     ]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_slow_work_shows_its_time_on_a_terminal():
+    script = (
+        "import time; from salmonopt.output import progress\n"
+        "progress.QUIET_SECONDS, progress.TICK_SECONDS = 0, 0.01\n"
+        "with progress.ticking(): time.sleep(0.2)"
+    )
+    ours, theirs = os.openpty()
+    subprocess.run([sys.executable, "-c", script], stderr=theirs, check=True, cwd=ROOT)
+    assert b"Working..." in os.read(ours, 4096)
+    assert not subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT).stderr
