@@ -35,7 +35,7 @@ STYLE: Any = {
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-4, 8),
+    "axes.formatter.limits": (-4, 10),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,
