@@ -5,9 +5,7 @@ import sys
 
 from timing import SALMONOPT, process
 
-LIBRARIES = (
-    "import numpy, pydantic, typer, rich.console, rich.table, pyomo.environ, casadi, cyipopt"
-)
+LIBRARIES = "import numpy, pydantic, typer, rich.cells, pyomo.environ, casadi, cyipopt"
 HEAVY = {"numpy", "scipy", "pandas", "pyomo", "casadi", "cyipopt", "matplotlib", "pydantic"}
 
 imports, _ = process([sys.executable, "-c", LIBRARIES], 7)

@@ -1,74 +1,69 @@
-"""The 200 x 200 sea_lice map, as a whole process, against a loop over CasADi's own IPOPT."""
+"""Maps and wide samples, as whole processes, against a loop over CasADi's own IPOPT."""
 
 import csv
+import math
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
-import casadi as ca
+import peers
 from timing import SALMONOPT, process, timed
 
-
-def sweep(out: Path, lice_levels: int) -> tuple[float, float]:
-    grid = ["--vary", f"lice_mortality=0:0.95:{lice_levels}", "--vary", "harvest_weight=0.3:1:200"]
-    return process([*SALMONOPT, "sweep", "sea_lice", *grid, "--jobs", "1", "--out", str(out)])
-
-
-def peer() -> ca.Function:
-    f, young, spawners = ca.SX.sym("f", 3), ca.SX.sym("N"), ca.SX.sym("B")
-    lice, alpha = ca.SX.sym("lice"), ca.SX.sym("alpha")
-    run = ca.DM([0.5 * 0.43, 0.25 * 0.57 * 0.55, 0.125 * 0.57 * 0.45]) * young
-    weight, fecundity = ca.DM([2.1, 5.1, 9]), ca.DM([1.72, 9.3, 12.19])
-    welfare = alpha * ca.log(0.25 * ca.dot(weight, run * f))
-    welfare += (1 - alpha) * ca.log(ca.dot(weight, run * (1 - f)))
-    balances = ca.vertcat(
-        spawners - ca.dot(fecundity, run * (1 - f)),
-        young - 0.05 * (1 - lice) * 400 * spawners / (1 + (spawners / 100) ** 0.96),
-    )
-    problem = {
-        "x": ca.vertcat(f, young, spawners),
-        "p": ca.vertcat(lice, alpha),
-        "f": -welfare,
-        "g": balances,
-    }
-    quiet = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}
-    return ca.nlpsol(
-        "peer", "ipopt", problem, {"ipopt": quiet, "print_time": False, "show_eval_warnings": False}
-    )
+LICE = "sea_lice --vary lice_mortality=0:0.95:{} --vary harvest_weight=0.3:1:200"
+ESCAPED = "escaped_farmed --vary escapees=4:800:200 --vary interbreeding.native=1:10:200"
+WIDE = """formulation = "sea_lice"
+[distributions]
+density_scale = { lognormal = [300, 2.7] }
+recruits_per_spawner = { lognormal = [400, 1] }
+juvenile_survival = { uniform = [0.01, 0.2] }
+lice_mortality = { uniform = [0, 0.9] }
+harvest_weight = { uniform = [0.3, 1] }
+curvature = { uniform = [0.5, 1.5] }
+price.1SW = { lognormal = [0.25, 2] }
+price.2SW = { lognormal = [0.25, 2] }
+sea_survival.1SW = { uniform = [0.1, 0.9] }
+fecundity.2SW = { uniform = [3, 20] }
+"""
+PEER_ROWS = 300
 
 
-def loop(solver: ca.Function, rows: list[dict[str, str]]) -> list[float]:
-    limits = {"lbx": 0, "ubx": [1, 1, 1, ca.inf, ca.inf], "lbg": 0, "ubg": 0}
-    return [
-        -float(
-            solver(
-                x0=[0.5, 0.5, 0.5, 1000, 500],
-                p=[float(row["lice_mortality"]), float(row["harvest_weight"])],
-                **limits,
-            )["f"]
-        )
-        for row in rows
+def swept(words: list[str], out: Path, repeats: int) -> tuple[float, float]:
+    return process([*SALMONOPT, "sweep", *words, "--out", str(out)], repeats)
+
+
+def against(
+    title: str, words: list[str], peer: Callable[[peers.Row], float], out: Path, repeats: int = 1
+) -> tuple[float, float]:
+    seconds, memory = swept(words, out, repeats)
+    with out.open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    sample = rows[:: len(rows) // PEER_ROWS]
+    peer_seconds, objectives = timed(lambda: [peer(row) for row in sample], 1)
+    ours, theirs = seconds / len(rows), peer_seconds / len(sample)
+    same = [
+        math.isclose(float(row["objective"] or "nan"), found, rel_tol=1e-6)
+        for row, found in zip(sample, objectives, strict=True)
     ]
+    on_ipopt = sum(row["solved_by"] == "ipopt" for row in rows) / len(rows)
+    print(
+        f"{title}: {seconds:.1f} s, {1e3 * ours:.3f} ms a row, {on_ipopt:.2%} on IPOPT. The loop: "
+        f"{1e3 * theirs:.1f} ms, the same objective in {sum(same) / len(same):.0%}. "
+        f"Ratio {theirs / ours:.0f}"
+    )
+    return seconds, memory
 
 
 with tempfile.TemporaryDirectory() as folder:
-    out = Path(folder, "map.csv")
-    seconds, memory = sweep(out, 200)
-    with out.open(encoding="utf-8") as file:
-        sample = [row for k, row in enumerate(csv.DictReader(file)) if k % 41 == 0]
-    longer, more_memory = sweep(out, 2000)
-solver = peer()
-peer_seconds, objectives = timed(lambda: loop(solver, sample), 2)
-ours, theirs = seconds / 40_000, peer_seconds / len(sample)
-apart = max(
-    abs(float(row["objective"]) - found) for row, found in zip(sample, objectives, strict=True)
-)
-print(f"40,000 scenarios: {seconds:.2f} s, {memory:.0f} MB, {1e3 * ours:.4f} ms each")
-print(
-    f"CasADi's loop on {len(sample)} of them: {1e3 * theirs:.2f} ms each, objectives within "
-    f"{apart:.0e}"
-)
-print(f"speed ratio {theirs / ours:.0f}")
-print(
-    f"400,000 scenarios: {longer / seconds:.1f} times as long, {more_memory / memory:.2f} times "
-    "the memory"
-)
+    out, wide = Path(folder, "rows.csv"), Path(folder, "wide.toml")
+    wide.write_text(WIDE)
+    # This goes first: a child's peak memory counts what its parent held when it started.
+    longer, more_memory = swept(LICE.format(2000).split(), out.with_name("long.csv"), 1)
+    seconds, memory = against("sea_lice map", LICE.format(200).split(), peers.sea_lice(), out, 3)
+    print(
+        f"Ten times the rows: {longer / seconds:.1f} times as long, "
+        f"{more_memory / memory:.2f} times {memory:.0f} MB"
+    )
+    against("escaped_farmed map", ESCAPED.split(), peers.escaped_farmed(), out)
+    for curve in ("shepherd", "ricker"):
+        words = [str(wide), "--sample", "20000", "--set", f"recruitment={curve}"]
+        against(f"wide sample, {curve}", words, peers.sea_lice(curve == "ricker"), out)

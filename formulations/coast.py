@@ -142,7 +142,7 @@ def build(parameters: Parameters) -> pyo.ConcreteModel:
 
         @m.Constraint(living, doc="ν, the gain from requiring one kg of females less [kg]")
         def conservation_limit(m: pyo.Model, i: str) -> pyo.Expression:
-            return S[i] >= m.required[i].expr
+            return S[i] >= m.required[i]
 
     return m
 

@@ -28,8 +28,11 @@ def as_text(content: Content, everything: bool = False) -> str:
     parts = [_prose(text, width) for text in prose]
     parts += [_table(table, width, everything) for table in tables if table.rows]
     parts += [_prose(note, width) for note in content.notes]
+    # An equation that goes to a file or a pipe stays on its line.
+    is_bounded = shutil.get_terminal_size((0, 0)).columns > 0
     parts += [
-        "\n".join(_folded(line, width) for line in text.split("\n")) for text in content.verbatim
+        "\n".join(_folded(line, width) if is_bounded else line for line in text.split("\n"))
+        for text in content.verbatim
     ]
     return _for_stdout("\n\n".join(part for part in parts if part))
 

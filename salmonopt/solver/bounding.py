@@ -78,6 +78,7 @@ def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
     SCIP lets any stock be zero. Where that breaks the stock's own rows, they get a switch.
     """
     model = translation.model
+    translation.signature  # noqa: B018  # putting a bound back can change how it is written
     with ExitStack() as undo:
         for param, value in zip(translation.params, p, strict=False):
             undo.callback(param.set_value, param.value)

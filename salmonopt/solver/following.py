@@ -25,6 +25,7 @@ UNSOLVABLE = -1  # in place of a condition: the active set has no solution there
 def slacks(measures: Measures, usual: np.ndarray) -> np.ndarray:
     """Of each lower bound, upper bound and row: its distance if free, or else its multiplier.
 
+    Then comes the room between each row's two ends.
     `usual` is the size of each variable. All is NaN for a point that does not solve its equations.
     """
     points, bounds, program = measures.points, measures.bounds, measures.program
@@ -40,7 +41,9 @@ def slacks(measures: Measures, usual: np.ndarray) -> np.ndarray:
         for side, end in ((-1, bounds.lower), (1, bounds.upper))
     ]
     rows = np.where(measures.active, -on_rows, -measures.row_violation)
-    found = np.c_[ends[0], ends[1], np.where(program.equality, np.inf, rows)]
+    widths = (bounds.row_upper - bounds.row_lower) / measures.row_size
+    by_row = [np.where(program.equality, np.inf, part) for part in (rows, widths)]
+    found = np.hstack([*ends, *by_row])
     return np.where((measures.error <= TOLERANCE / 1000)[:, None], found, np.nan)
 
 

@@ -189,11 +189,11 @@ class Program:
 
     def by_parameter(self, points: Points, slope: np.ndarray) -> np.ndarray:
         """The derivative of the least f by each of p, from the envelope theorem."""
-        return self._envelope(points.x, points.p, *self._multipliers(points, slope))[1]
+        return self.envelope(points.x, points.p, *self._multipliers(points, slope))[1]
 
     def lagrangian(self, points: Points, slope: np.ndarray) -> np.ndarray:
         """The parts of the Lagrangian that depend on p."""
-        return self._envelope(points.x, points.p, *self._multipliers(points, slope))[0][:, 0]
+        return self.envelope(points.x, points.p, *self._multipliers(points, slope))[0][:, 0]
 
     @staticmethod
     def _multipliers(points: Points, slope: np.ndarray) -> list[np.ndarray]:
@@ -202,7 +202,8 @@ class Program:
         return [points.y, *on_bounds, *on_rows]
 
     @cached_property
-    def _envelope(self) -> Compiled:
+    def envelope(self) -> Compiled:
+        """(x, p, multipliers of g and of each kind of bound) -> the Lagrangian, its slope by p."""
         parts = [self.g, self.lower, self.upper, self.row_lower, self.row_upper]
         multipliers = [ca.SX.sym("multiplier", part.numel()) for part in parts]
         total = self.f

@@ -28,7 +28,7 @@ class Shortfall:
 
 
 def find_shortfall(
-    program: Program, p: np.ndarray, starts: Starts
+    program: Program, p: np.ndarray, starts: Starts, thorough: bool = True
 ) -> Shortfall | np.ndarray | None:
     """Meet the limits one by one. Gives the first that fails, or a point that meets them all."""
     bounds = program.bounds(p[None])
@@ -38,7 +38,9 @@ def find_shortfall(
         rows = program.equality.copy()
         rows[kept] = True
         relaxed = program.restricted(objective, rows)
-        return Search(relaxed, p).run(replace(starts, given=start or starts.given))
+        return Search(relaxed, p, may_creep=thorough).run(
+            replace(starts, given=start or starts.given)
+        )
 
     def push(row: int, is_floor: bool, kept: list[int], start: np.ndarray) -> Shortfall | Search:
         nearest = search(program.g[row] * (-1 if is_floor else 1), kept, [start])

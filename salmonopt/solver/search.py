@@ -66,6 +66,7 @@ class Search:
     best_seen: float = np.inf
     endings: list[Ending] = field(default_factory=list)
     iterations: int = 0
+    may_creep: bool = True
     _surveyed: np.ndarray | None = None
 
     @property
@@ -171,7 +172,12 @@ class Search:
         if not decided and allowed is None and not dated:
             stop = self._run_ipopt(start, scale, Effort.plain())
             ending = self._finish(stop, np.where(self.program.positive, first.scale, stop.scale))
-        if not dated and ending.kind != "unbounded" and self._is_unexplained(start, ending):
+        if (
+            self.may_creep
+            and not dated
+            and ending.kind != "unbounded"
+            and self._is_unexplained(start, ending)
+        ):
             ending = self._creep(start, first.scale, ending)
         self.endings.append(ending)
 

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core import expr as nodes
+from pyomo.core.expr.numvalue import is_potentially_variable
 
 from salmonopt.errors import InputError
 from salmonopt.modelling.derived import derived_values, numeraire_of, survival_limits
@@ -242,7 +243,7 @@ class Translation:
         if not isinstance(written, nodes.RelationalExpression):
             raise ModelError(constraint, "is not an equation or an inequality")
         try:
-            lower, body, upper = constraint.to_bounded_expression()
+            lower, body, upper = _as_bounded(constraint)
         except ValueError:
             raise ModelError(
                 constraint, "has a variable in one of its two limits; split it in two"
@@ -301,6 +302,16 @@ def described(doc: str | None) -> tuple[str, str]:
     """The meaning and the unit, from "meaning [unit]"."""
     parts = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]\s*", doc or "", re.DOTALL)
     return (parts[1], parts[2]) if parts else (doc or "", "")
+
+
+def _as_bounded(constraint: Any) -> tuple[Any, Any, Any]:
+    """Pyomo takes a named Expression or an Expr_if for a variable, even if it holds only Params."""
+    sides = constraint.expr.args
+    if len(sides) == 2 and all(map(is_potentially_variable, sides)):
+        left, right = (next(nodes.identify_variables(side), None) is None for side in sides)
+        if left != right:
+            return (sides[0], sides[1], None) if left else (None, sides[0], sides[1])
+    return constraint.to_bounded_expression()
 
 
 def without_inert_rows(program: Program) -> Program:

@@ -247,3 +247,12 @@ def test_a_copy_takes_its_tables_along(tmp_path):
     salmonopt.new("mine", "coast", folder=tmp_path)
     assert salmonopt.run(tmp_path / "mine.toml").objective == salmonopt.run("coast").objective
     assert (tmp_path / "mine_rivers.csv").exists()
+
+
+def test_a_limit_out_of_reach_is_stated_in_kg(tmp_path):
+    miss = salmonopt.run(THREE_RIVERS.saved(tmp_path), min_sea_effort=3).to_dict()["infeasibility"]
+    assert 0 < miss["reachable"] < miss["required"] <= 4000
+
+
+def test_a_fishery_whose_rivers_are_lost_is_not_called_open():
+    assert salmonopt.run("coast", lice_mortality=1).harvest_case == "all without fish"

@@ -131,8 +131,8 @@ def test_a_mistake_in_classify_is_placed_too(cli, tmp_path):
         edited(
             "sea_lice",
             tmp_path,
-            "return harvest_cases.classify(solution)",
-            "return solution.values['typo']",
+            "classify = harvest_cases.classify",
+            "def classify(solution):\n    return solution.values['typo']",
         ),
     )
     assert ran.status == 2 and "edited.py, line" in ran.err and "typo" in ran.err
@@ -158,7 +158,8 @@ def test_new_overwrites_nothing(cli, tmp_path):
     ]
 
 
-def test_list_show_and_doctor(cli):
+def test_list_show_and_doctor(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "140")
     assert [row["name"] for row in cli("list", "--json").json["cases"]] == [
         "coast",
         "economic_yield",

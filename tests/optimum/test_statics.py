@@ -154,3 +154,37 @@ def test_a_negative_price_is_warned_of_in_runs_and_sweeps():
     assert "permit_price is negative" in salmonopt.run("escaped_farmed", escapees=476).warnings[0]
     swept = salmonopt.sweep("escaped_farmed", vary={"escapees": "470:476.9:30"}).frame
     assert (swept.message.fillna("").str.contains("negative") == (swept.permit_price < 0)).all()
+
+
+def test_at_a_corner_only_what_holds_both_ways_is_given():
+    data = salmonopt.run("economic_yield", min_spawners=400, ranges=True, responses=True).to_dict()
+    assert data["ranges"] == {} and data["sensitivities"]["min_spawners"] is None
+    caught = data["values"]["harvest.2SW"]
+    assert data["sensitivities"]["price.2SW"] == approx(5.5 * caught)
+    assert data["responses"]["min_spawners"]["objective"] is None
+    assert data["responses"]["min_spawners"]["spawners"] == approx(1)
+
+
+def test_a_weight_of_the_objective_has_no_worth_in_money():
+    in_money = salmonopt.run("sea_lice", harvest_weight=0.8).to_dict()["money_sensitivities"]
+    dearer = salmonopt.run("sea_lice", harvest_weight=0.8, price=250).to_dict()
+    assert in_money["harvest_weight"] is None
+    assert dearer["money_sensitivities"]["lice_mortality"] == approx(
+        1000 * in_money["lice_mortality"]
+    )
+
+
+def test_a_range_ends_where_a_constraints_ends_cross(formulation):
+    body = """
+    m.need, m.most = (pyo.Param(initialize=v, mutable=True) for v in (10, 12))
+    m.x = pyo.Var(bounds=(0, 20))
+    m.between = pyo.Constraint(expr=(m.need, m.x, m.most))
+    m.cost = pyo.Objective(expr=m.x)
+    """
+    found = salmonopt.run(formulation(body), ranges=True).to_dict()["ranges"]
+    assert found == {"need": approx([0, 12], abs=1e-9), "most": [approx(10), None]}
+
+
+def test_a_sweep_tells_of_classes_that_change_places():
+    finding = salmonopt.sweep("economic_yield", vary={"price.1SW": "100:300:21"}).finding
+    assert "does not switch" in finding and "change between 170 and 180" in finding

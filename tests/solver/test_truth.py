@@ -89,8 +89,9 @@ def test_a_huge_angle_does_not_hide_a_violation(formulation):
     )
     run = solve(path)
     assert run.status == "infeasible" and "height" in run.message
-    frame = salmonopt.sweep(path, vary={"level": [0.5, 0.99, 1.01, 2]}).frame
-    assert frame["status"].tolist() == ["optimal"] * 2 + ["infeasible"] * 2
+    swept = salmonopt.sweep(path, vary={"level": [0.5, 0.99, 1.01, 2]})
+    assert swept.tables["switches"]["value"].tolist() == approx([1], abs=1e-7)
+    assert swept.frame["status"].tolist() == ["optimal"] * 2 + ["infeasible"] * 2
 
 
 TWO_FISHERIES = """

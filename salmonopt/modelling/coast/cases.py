@@ -6,12 +6,17 @@ from salmonopt.modelling.age_structured.harvest_cases import roman
 from salmonopt.modelling.solution import Solution
 
 CLOSED, AT_FLOOR, PARTLY_OPEN, AT_CAP = "closed", "at its floor", "partly open", "at its cap"
-AS_BEFORE = "as in the reference years"
+AS_BEFORE, NO_FISH = "as in the reference years", "without fish"
 
 
 def fishery_states(solution: Solution) -> dict[str, str]:
     p = solution.parameters
     states = {}
+    with_fish = {
+        fishery
+        for (fishery, river, _), row in p.sea_catches.rows.items()
+        if row["catch_kg"] and solution.values.get(f"run.{river}")
+    }
     for name, floor, cap in zip(p.sea_catches, p.min_sea_effort, p.max_sea_effort, strict=True):
         effort = solution.values[f"sea_effort.{name}"]
         # A priced bound binds, wherever an edit has put it.
@@ -22,7 +27,9 @@ def fishery_states(solution: Solution) -> dict[str, str]:
             )
             for side in ("upper", "lower")
         )
-        if effort == 0:
+        if name not in with_fish:
+            states[name] = NO_FISH
+        elif effort == 0:
             states[name] = CLOSED
         elif p.regime == "fixed" and effort == 1:
             states[name] = AS_BEFORE
@@ -41,7 +48,9 @@ def classify(solution: Solution) -> str:
     if len(by_state) < 2:
         state = next(iter(by_state), "")
         return f"all {state.replace('its', 'their')}" if state else "no sea fishery"
-    order = [s for s in (CLOSED, AT_FLOOR, PARTLY_OPEN, AS_BEFORE, AT_CAP) if s in by_state]
+    order = [
+        s for s in (CLOSED, AT_FLOOR, PARTLY_OPEN, AS_BEFORE, AT_CAP, NO_FISH) if s in by_state
+    ]
     return "; ".join(f"{state}: {', '.join(by_state[state])}" for state in order)
 
 

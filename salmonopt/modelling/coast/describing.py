@@ -43,13 +43,17 @@ def explain(solution: Solution) -> Explanation:
         "no_spawners": [river.name for river in rivers if river.harvest_case == "no_spawners"],
     }
     tables = [fisheries, holding, _limit_table(rivers), _lice_table(rivers)]
-    sentences = [_at_sea(facts["fisheries"]), _in_rivers(rivers, priced)]
+    sentences = [_at_sea(facts["fisheries"], solution), _in_rivers(rivers, priced)]
     for key, why in (("lost", "cannot persist"), ("no_spawners", "had no spawners to go by")):
         if facts[key]:
             sentences.append(f"{_counted(len(facts[key]), 'river')} {why}: {_some(facts[key])}.")
     charts = _charts(solution, rivers, priced)
     return Explanation(
-        sentences, facts, tables, charts, assumptions=_assumptions(solution.parameters)
+        sentences,
+        facts,
+        tables,
+        charts,
+        assumptions=[*_still_short(solution, rivers), *_assumptions(solution.parameters)],
     )
 
 
@@ -145,14 +149,17 @@ def _some(names: list[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _at_sea(states: dict[str, str]) -> str:
+def _at_sea(states: dict[str, str], solution: Solution) -> str:
     if not states:
         return "There is no fishery at sea."
     parts = []
     for state in dict.fromkeys(states.values()):
         names = [name for name in states if states[name] == state]
-        if len(names) == len(states) > 1:
+        if len(names) == len(states) > 1 and state != cases.PARTLY_OPEN:
             return f"Every sea fishery is {state}."
+        if state == cases.PARTLY_OPEN:
+            state += ", at a multiple of the reference effort"
+            names = [f"{name} ({solution.values[f'sea_effort.{name}']:.2g})" for name in names]
         parts.append(f"{state}: {_some(names, NAMED)}")
     return f"Sea fisheries that are {'; '.join(parts)}."
 
@@ -168,6 +175,18 @@ def _in_rivers(rivers: list[River], priced: list[River]) -> str:
     return f"No limit has a price; {len(short):,} of {among} fall short of theirs."
 
 
+def _still_short(solution: Solution, rivers: list[River]) -> list[str]:
+    short = [r.name for r in rivers if r.spawners and r.spawners < r.limit * (1 - 1e-9)]
+    if not short or solution.parameters.regime == "fixed":
+        return []
+    return [
+        f"Even under this plan, spawners stay below the limit in {_counted(len(short), 'river')}: "
+        f"{_some(short)}. Where the limit is out of reach, a river need only keep "
+        f"{solution.parameters.rebuilding_share:.0%} of what it would hold with no fishing. That "
+        "floor is then what is priced, and it can be less than the river has today."
+    ]
+
+
 def _assumptions(p: Any) -> list[str]:
     def span(values: list[float], form: str) -> str:
         low, high = format(min(values), form), format(max(values), form)
@@ -177,7 +196,8 @@ def _assumptions(p: Any) -> list[str]:
     years = f" ({p.reference_years})" if p.reference_years else ""
     share = f", which have {p.unassessed_share:.1%} of the run" if p.unassessed_share else ""
     return [
-        f"Assumed: prices of {at_sea}{span(p.river_price, ',.6g')} NOK per kg in rivers; a "
+        f"Assumed: prices of {at_sea}{span(p.river_price, ',.6g')} NOK per kg in rivers; "
+        f"rods that take at most {span(p.max_river_mortality, '.0%')} of a class; a "
         f"Beverton-Holt curve on which a river's limit gives {span(p.recruitment_at_limit, '.0%')} "
         f"of its largest run; and equilibrium, in the reference years{years} and under each plan.",
         f"Left out: released fish and their value, the costs of fishing, the years that rebuilding "

@@ -16,8 +16,9 @@ from salmonopt.solver.starts import MOST_STARTS
 from salmonopt.studies.optimum.compare import compare_case
 from salmonopt.studies.optimum.compare_report import comparison_content
 from salmonopt.studies.optimum.idle import idle_settings, warning_of
-from salmonopt.studies.optimum.run import add_statics, solve_case
+from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.optimum.run_report import run_content
+from salmonopt.studies.optimum.statics import add_statics
 
 
 @interruptible()

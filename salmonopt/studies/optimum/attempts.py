@@ -213,7 +213,11 @@ class _Solving:
         ):
             return None
         over_limit = model.program.violations(starts.spread.points, self.p)[2]
-        return None if (over_limit <= 0).any() else find_shortfall(model.program, self.p, starts)
+        return (
+            None
+            if (over_limit <= 0).any()
+            else find_shortfall(model.program, self.p, starts, thorough=False)
+        )
 
     def _magnitudes(self, start: np.ndarray, model: BranchModel) -> np.ndarray:
         """A stock that has all but vanished says nothing of its scale; the survey does."""

@@ -18,8 +18,8 @@ def finding(compared: Compared) -> list[str]:
     if (over := compared.gain_over_reference) and math.isfinite(over.change):
         size = f", or {over.share:+.1%}" * math.isfinite(over.share)
         sentences.append(
-            f"The gain over the reference years ({plan.of} less {plan.reference}) is "
-            f"{amount(over.change, compared.unit)}{size}."
+            f"The gain over the reference years' fishing ({plan.of} less {plan.reference}) is "
+            f"{amount(over.change, compared.unit)}{_period(compared)}{size}."
         )
     sentences += _gain(compared)
     sentences += [
@@ -31,6 +31,13 @@ def finding(compared: Compared) -> list[str]:
         if name in runs and (said := runs[name].explanation.sentences):
             sentences.append(f"{name.capitalize()}: {said[0][0].lower()}{said[0][1:]}")
     return sentences
+
+
+def _period(compared: Compared) -> str:
+    """On a path, the money is given in every year."""
+    run = next(iter(compared.runs.values()))
+    is_yearly = run.objective_label.meaning.startswith("yearly")
+    return " a year" * (is_yearly or run.models[0].translation.dated)
 
 
 def _gain(compared: Compared) -> list[str]:
@@ -45,7 +52,7 @@ def _gain(compared: Compared) -> list[str]:
     elif not plan.logarithmic and compared.unit != "utility" and math.isfinite(gain.share):
         size += f", or {gain.share:+.2%}"
     if compared.needs_money and math.isfinite(money := compared.money_gain):
-        size = f"worth {amount(money, compared.money_unit)}; it is {size}"
+        size = f"worth {amount(money, compared.money_unit)}{_period(compared)}; it is {size}"
     return [f"The {name} ({plan.of} less {plan.over}) is {size}."]
 
 
@@ -56,7 +63,7 @@ def _from_the_baseline(compared: Compared, change: Change) -> list[str]:
     sentence = f"From the baseline, the {change.run} objective changes by {size}."
     if not compared.needs_money or not math.isfinite(money := compared.money_change(change)):
         return [sentence]
-    worth = amount(abs(money), compared.money_unit)
+    worth = amount(abs(money), compared.money_unit) + _period(compared)
     if money < 0:
         return [f"It would take {worth} to make up for the change, with the plan held.", sentence]
     return [f"The change is worth {worth} to the baseline, with its plan held.", sentence]

@@ -107,6 +107,8 @@ def comparison_content(compared: Compared) -> Content:
     leader = plan.of if plan.of in every else next(iter(every))
     preface = what_was_changed(compared.case)
     headline = " against ".join(name.replace("_", " ") for name in every).capitalize()
+    if compared.gain_over_reference:
+        headline = "The best plan against the reference years"
     if before := compared.baseline.get(leader):
         inputs["baseline"] = next(iter(compared.baseline.values())).case.inputs
         preface = what_was_changed(every[leader].case, before.case)
@@ -124,7 +126,11 @@ def comparison_content(compared: Compared) -> Content:
             for name, run in named
             if run.status != "optimal" or (name in every and run.explanation.sentences[1:])
         ]
-        + [*dict.fromkeys(note for run in every.values() for note in run.explanation.notes)],
+        + [
+            *dict.fromkeys(
+                note for run in every.values() for note in [*run.explanation.notes, *run.notes]
+            )
+        ],
         warnings,
         max((EXIT_STATUS[status] for status in statuses), default=0),
         compared.case.files,

@@ -5,7 +5,7 @@ constraint, and the most is the cost of tightening it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,17 +29,24 @@ class _Binding(NamedTuple):
     price: float
     is_signed: bool
     discount: float
+    place: int  # among the rows, and then the variables
+    side: int
 
 
-def one_sided_prices(model: BranchModel, measures: Measures) -> dict[str, OneSided] | None:
-    """Of the prices that are not unique; None if there are too many to work out."""
+class Corner(NamedTuple):
+    prices: dict[str, OneSided]  # those that are not unique
+    two_sided: np.ndarray  # which of p have another slope up than down
+
+
+def corner(model: BranchModel, measures: Measures) -> Corner | None:
+    """None if there is too much to work out."""
     from scipy.optimize import linprog
 
     if model.program.n > LARGEST:
         return None
     binding = _binding(model, measures)
     if not binding:
-        return {}
+        return Corner({}, np.zeros(measures.points.p.shape[1], bool))
     normals = np.array([item.normal for item in binding]) * measures.size
     lengths = np.linalg.norm(normals, axis=1) + 1e-300
     directions, strengths, _ = np.linalg.svd(normals / lengths[:, None])
@@ -59,9 +66,34 @@ def one_sided_prices(model: BranchModel, measures: Measures) -> dict[str, OneSid
         return (0.0 if abs(level) < 1e-12 else level) * unit / lengths[k] / binding[k].discount
 
     found = {binding[k].name: OneSided(furthest(k, -1), furthest(k, 1)) for k in open_prices}
-    return {
+    differing = {
         name: ends for name, ends in found.items() if name and not math.isclose(*ends, rel_tol=1e-7)
     }
+    changes = (shifts * unit / lengths[:, None]).T if differing else np.zeros((0, len(binding)))
+    return Corner(differing, _moved_by(changes, binding, measures))
+
+
+def _moved_by(changes: np.ndarray, binding: list[_Binding], measures: Measures) -> np.ndarray:
+    """Which of the envelope's derivatives depend on the choice among the prices."""
+    program, points = measures.program, measures.points
+    moved = np.zeros(points.p.shape[1], bool)
+    for change in changes:
+        parts = [
+            np.zeros((1, size)) for size in (program.m, program.n, program.n, program.m, program.m)
+        ]
+        for item, amount in zip(binding, change, strict=True):
+            if item.place < program.m:
+                parts[0][0, item.place] += item.side * amount
+                parts[3 + (item.side > 0)][0, item.place] -= item.side * amount
+            else:
+                parts[1 + (item.side > 0)][0, item.place - program.m] -= item.side * amount
+        slopes = [
+            program.envelope(measures.defined_at, points.p, *(by * part for part in parts))[1][0]
+            for by in (0, 1)
+        ]
+        effect = np.abs(slopes[1] - slopes[0]) * np.where(points.p[0] != 0, np.abs(points.p[0]), 1)
+        moved |= effect > 1e-9 * measures.heaviest[0]
+    return moved
 
 
 def _binding(model: BranchModel, measures: Measures) -> list[_Binding]:
@@ -72,8 +104,8 @@ def _binding(model: BranchModel, measures: Measures) -> list[_Binding]:
     discounts = translation.discounts(points.p)[0][0] if translation.dated else np.ones(program.m)
     found = []
 
-    def add(name: str, normal: np.ndarray, price: float, is_signed: bool, discount: float) -> None:
-        found.append(_Binding(name if name in priced else "", normal, price, is_signed, discount))
+    def add(name: str, *rest: Any) -> None:
+        found.append(_Binding(name if name in priced else "", *rest))
 
     for k in np.flatnonzero(measures.active[0] | (measures.row_violation[0] > -TOLERANCE)):
         nearer_upper = (
@@ -81,7 +113,15 @@ def _binding(model: BranchModel, measures: Measures) -> list[_Binding]:
         )
         side = 1 if program.equality[k] else points.row_side[0, k] or (1 if nearer_upper else -1)
         name = translation.rows[k].name
-        add(name, side * jacobian[k], side * points.y[0, k], not program.equality[k], discounts[k])
+        add(
+            name,
+            side * jacobian[k],
+            side * points.y[0, k],
+            not program.equality[k],
+            discounts[k],
+            k,
+            side,
+        )
     for side, word, ends in ((-1, "lower", bounds.lower), (1, "upper", bounds.upper)):
         touching = (np.abs(points.x - ends) <= TOLERANCE * measures.size)[0] & ~program.positive
         for k in np.flatnonzero(touching):
@@ -93,5 +133,7 @@ def _binding(model: BranchModel, measures: Measures) -> list[_Binding]:
                 price,
                 True,
                 bounds.discount[0, k],
+                program.m + k,
+                side,
             )
     return found

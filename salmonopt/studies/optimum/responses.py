@@ -20,6 +20,7 @@ from salmonopt.studies.optimum.nudging import Nudger
 
 PRICE = "shadow_price."
 STEP = 1e-5  # of the variables' own size, along the tangent
+JUMP = 1e7  # an elasticity
 
 
 class Push(NamedTuple):
@@ -63,7 +64,9 @@ def _by_params(
         )
         for by in (step, -step)
     )
-    return _without_noise((ahead - behind) / (2 * step), ahead, step)
+    slopes = _without_noise((ahead - behind) / (2 * step), ahead, step)
+    # A parameter that breaks a tie makes the plan jump.
+    return np.where((reach * sizes > JUMP)[:, None], np.nan, slopes)
 
 
 def _by_rebuilding(nudger: Nudger, optimum: Optimum, name: str) -> np.ndarray | float:

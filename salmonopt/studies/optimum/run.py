@@ -16,16 +16,14 @@ from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.certify import certify
-from salmonopt.studies.optimum.corners import OneSided, one_sided_prices
+from salmonopt.studies.optimum.corners import OneSided, corner
 from salmonopt.studies.optimum.failures import why_failed
 from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.outcome import Outcome, find_optimum
 from salmonopt.studies.optimum.probe import ModelProbe
-from salmonopt.studies.optimum.ranges import Edge, ranges
-from salmonopt.studies.optimum.responses import responses
+from salmonopt.studies.optimum.ranges import Edge
 from salmonopt.studies.optimum.sensitivities import sensitivities
 
-MOST_RANGES, MOST_RESPONSES = 20, 100
 NOT_UNIQUE = (
     "The optimum is not unique: other values of the variables give the same objective, to within "
     "rounding."
@@ -73,6 +71,7 @@ class Run:
     money_unit: str | None = None
     money_prices: dict[str, float] | None = None
     money_slope: float = math.nan  # of the objective, by the money of the first year
+    defining: tuple[str, ...] = ()  # parameters that change what a unit of the objective means
     one_sided_prices: dict[str, OneSided] = field(default_factory=dict)
     ranges: dict[str, tuple[Edge, Edge]] | None = None
     responses: dict[str, dict[str, float]] | None = None
@@ -86,7 +85,10 @@ class Run:
     def money_sensitivities(self) -> dict[str, float] | None:
         if not self.has_money:
             return None
-        return {name: slope / self.money_slope + 0.0 for name, slope in self.sensitivities.items()}
+        return {
+            name: math.nan if name in self.defining else slope / self.money_slope + 0.0
+            for name, slope in self.sensitivities.items()
+        }
 
     @property
     def models(self) -> list[BranchModel]:
@@ -182,12 +184,13 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.checks["unique_optimum"] = False
     if not run.checks["unique_optimum"]:
         run.warnings.append(NOT_UNIQUE)
+    sides = None
     if infinite := [name for name, price in run.shadow_prices.items() if math.isinf(price)]:
         run.warnings.append(no_finite_price(infinite))
     elif not run.checks["unique_multipliers"]:
-        one_sided = one_sided_prices(model, optimum.measures) if detailed else None
-        run.one_sided_prices = one_sided or {}
-        run.warnings += [PRICES_NOT_UNIQUE] * (one_sided is None)
+        sides = corner(model, optimum.measures) if detailed else None
+        run.one_sided_prices = sides.prices if sides else {}
+        run.warnings += [PRICES_NOT_UNIQUE] * (sides is None)
     run.warnings += model.readings.senseless(report.values).values()
     run.notes += _empty_years(model, optimum)
     _add_money(run, model, optimum, report.prices)
@@ -213,6 +216,12 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     run.given = _named(model.translation.parameters[:count], optimum.point.p[0, :count])
     run.nudger = Nudger(case, model)
     run.sensitivities = sensitivities(run.nudger, optimum)
+    if sides and sides.prices:
+        names = [name for name, k in run.nudger.places.items() if sides.two_sided[k]]
+        run.sensitivities |= dict.fromkeys([*names, *run.nudger.entangled], math.nan)
+    if run.has_money and run.money_unit != run.objective_label.unit:
+        plan, _ = case.formulation.describe("comparison", case.parameters)
+        run.defining = getattr(plan, "defining", ())
     if model.translation.dated:
         present = model.prices.at(optimum.measures, current_value=False)[0]
         run.present_value_prices = _named(model.prices.labels, present)
@@ -250,31 +259,9 @@ def _add_money(run: Run, model: BranchModel, optimum: Optimum, prices: np.ndarra
     run.money_unit, run.money_slope = money.unit, float(money.slopes(x, optimum.point.p)[0, 0])
     run.money_prices = _named(model.prices.labels, found[0])
     if math.isnan(run.money_slope):
-        run.notes.append("Prices cannot be given in money: the objective ignores the numeraire.")
-
-
-def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
-    """A large model gets them for the parameters whose 1% matters most."""
-    if run.nudger is None or not (with_ranges or with_responses):
-        return
-    nudger, optimum = run.nudger, run.outcome.ranked[0].search.optima[0]
-    names = list(nudger.values)
-
-    def most_telling(count: int, what: str) -> list[str]:
-        if nudger.model.program.small or len(names) <= count:
-            return names
-        run.notes.append(f"{what} are given for the {count} parameters whose 1% matters most.")
-        effect = {k: np.nan_to_num(abs(run.sensitivities[k] * nudger.values[k])) for k in names}
-        return sorted(names, key=effect.__getitem__, reverse=True)[:count]
-
-    with np.errstate(all="ignore"):
-        if with_ranges:
-            run.ranges = ranges(nudger, run.outcome, most_telling(MOST_RANGES, "Ranges"))
-        if with_responses:
-            run.responses = responses(nudger, optimum, most_telling(MOST_RESPONSES, "Responses"))
-    if with_responses and not (run.checks["unique_optimum"] and run.checks["unique_multipliers"]):
-        run.warnings.append(
-            "At a tie or a corner, a response may hold in one direction only, or none."
+        run.notes.append(
+            "Prices cannot be given in money: the objective has no slope by m.numeraire, which "
+            "must be, or only wrap, a named Expression that the objective uses."
         )
 
 

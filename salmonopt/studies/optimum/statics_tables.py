@@ -39,7 +39,9 @@ def sensitivity_table(run: Run) -> Table:
         rows.sort(key=lambda row: -abs(row[4]) if math.isfinite(row[4]) else 0)
     note = "The change in the best objective per unit of each parameter, and for a rise of 1%."
     if any(math.isnan(slope) for slope in run.sensitivities.values()):
-        note += " There is none (-) where the model changes form at the parameter's value."
+        note += " There is none (-) where it differs up and down, or the model changes form."
+    if run.defining and (named := [name for name in run.defining if name in run.sensitivities]):
+        note += f" No money can stand for {' or '.join(named)}: the measure would change."
     table = Table("sensitivities", "Sensitivities", columns, rows, {"effect_of_1%": unit}, note)
     table.brief = 12 if len(rows) > LONG else None
     table.headings = {"effect_of_1%": "effect of a 1% rise"}
@@ -50,7 +52,8 @@ def sensitivity_table(run: Run) -> Table:
         table,
         columns=[*columns, *added],
         rows=[
-            [*r, in_money[r[0]], one_of(units[r[0]]), r[4] / run.money_slope + 0.0] for r in rows
+            [*r, in_money[r[0]], one_of(units[r[0]]), in_money[r[0]] * r[1] / 100 + 0.0]
+            for r in rows
         ],
         units=table.units | dict.fromkeys(added[::2], run.money_unit or ""),
         leading=["parameter", "value", *added],
@@ -87,7 +90,7 @@ def range_tables(run: Run) -> list[Table]:
     values = _parameter_values(run)
     whole = Table(
         "ranges",
-        "How far each parameter can move before the plan changes",
+        "How far each parameter can move before the kind of plan changes",
         ["parameter", "value", "low", "high", "at_low", "at_high"],
         [
             [name, values[name], low.value, high.value, low.change, high.change]

@@ -74,10 +74,12 @@ class Walkers:
         if condition == UNSOLVABLE or self.dwindling[condition]:
             gone = [translation.variables[k].name for k in np.flatnonzero(self.has_dwindled(lane))]
             if not gone:
-                return "this optimum ceases to exist"
+                return "this optimum could not be followed, and may not exist"
             return f"{' and '.join(gone[:2])} {'fall' if gone[1:] else 'falls'} to zero"
-        if condition >= 2 * n + m:
-            name = self.rivals[condition - 2 * n - m][0].model.name
+        if 0 <= condition - 2 * n - m < m:
+            return f"the ends of {translation.rows[condition - 2 * n - m].name} cross"
+        if condition >= 2 * (n + m):
+            name = self.rivals[condition - 2 * (n + m)][0].model.name
             rival = "another optimum" if name == self.leader.model.name else f"the branch {name}"
             return f"{rival} becomes the best"
         if condition >= 2 * n:

@@ -184,6 +184,6 @@ def _contour_maps() -> list[Chart]:
             curves = " and ".join(dict.fromkeys(p.recruitment))
             alpha, beta = (", ".join(f"{x:g}" for x in xs) for xs in (p.productivity, p.capacity))
             title = f"Kope, figure {figure}: {p.utility} utility, {curves}, α ({alpha}), β ({beta})"
-            chart = policy_chart(solve_policy(problem_of(case, 80, 101, 20)), msy)
+            chart = policy_chart(solve_policy(problem_of(case, 80, 41, 20)), msy)
             charts[figure] = replace(chart, title=title)
     return [charts[figure] for figure in sorted(charts)]

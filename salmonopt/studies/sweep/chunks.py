@@ -10,8 +10,9 @@ from salmonopt.inputs.cases import Case
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.sweep.block import Block
-from salmonopt.studies.sweep.continuation import Continuation, far_apart, positions
+from salmonopt.studies.sweep.continuation import Continuation
 from salmonopt.studies.sweep.design import LABEL, Design, Table, settings_of
+from salmonopt.studies.sweep.places import far_apart, positions
 from salmonopt.studies.sweep.template import Template, take
 from salmonopt.version import __version__
 

@@ -4,18 +4,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from salmonopt.errors import InputError
-from salmonopt.solver.reach import Shortfall
 from salmonopt.solver.search import CLEARLY_BETTER
-from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.optimum.run import summarise
 from salmonopt.studies.sweep.audit import beaten, telling_points
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
+from salmonopt.studies.sweep.places import far_apart, positions
 from salmonopt.studies.sweep.recording import record_extinct, record_optima
+from salmonopt.studies.sweep.shortfalls import also_infeasible
 from salmonopt.studies.sweep.template import Template
-from salmonopt.studies.sweep.tracks import Tracks, carry
+from salmonopt.studies.sweep.tracks import Tracks
 
 FEW_ANCHORS = 3
 MANY_ANCHORS = 5  # where there may be several local optima; more again with more parameters
@@ -24,26 +24,6 @@ SPREADING_ROUNDS = 30
 AUDITS, AUDITED_ROWS = 10, 120
 LONG_STEP = 0.1  # as a share of the objective
 MANY_ROWS, SCATTERED = 500, 0.06
-
-
-def positions(rows: Table) -> np.ndarray:
-    """Scenarios as points in a unit cube, by rank, so that a skewed axis is covered evenly."""
-    axes = [np.zeros(len(next(iter(rows.values()))))]
-    for column in rows.values():
-        if column.dtype == float:
-            values, ranks = np.unique(column, return_inverse=True)
-            axes.append(ranks / max(len(values) - 1, 1))
-    return np.column_stack(axes[1:] or axes)
-
-
-def far_apart(places: np.ndarray, count: int, first: int = 0) -> list[int]:
-    chosen = [first]
-    distance = np.full(len(places), np.inf)
-    while len(chosen) < min(count, len(places)):
-        distance = np.minimum(distance, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
-        distance[chosen] = -1
-        chosen.append(int(distance.argmax()))
-    return chosen
 
 
 class Continuation:
@@ -194,7 +174,7 @@ class Continuation:
                 sources = self._nearest(rows, np.array(living))
                 for anchor in living:
                     if self.anchors[anchor].status == "infeasible":
-                        self._carry_shortfall(rows[sources == anchor], self.anchors[anchor])
+                        self._record_infeasible(rows[sources == anchor], self.anchors[anchor])
                 usable = np.isin(sources, self._sound(living))
                 self._carry(rows[usable], sources[usable])
             if any(map(self._is_extinct, self.anchors)):
@@ -282,35 +262,10 @@ class Continuation:
             int,
         )
 
-    def _carry_shortfall(self, rows: np.ndarray, outcome: Outcome) -> None:
-        """A neighbour is infeasible too if the most that it can reach is still too little."""
-        attempts = [a for a in outcome.attempts if not a.extinct and not a.contradiction]
-        if not rows.size or not attempts or not all(attempt.shortfall for attempt in attempts):
-            return
-        short = np.ones(len(rows), bool)
-        misses = []
-        for attempt in attempts:
-            p = self.p[attempt.model.whole][rows]
-            shortfall: Shortfall = attempt.shortfall  # type: ignore[assignment]
-            start = shortfall.nearest.optima[0].point.take(np.zeros(len(rows), int))
-            least = carry(shortfall.nearest.program, start, p).f
-            bounds = attempt.model.program.bounds(p)
-            sign = -1 if shortfall.is_floor else 1
-            required = (bounds.row_lower if shortfall.is_floor else bounds.row_upper)[
-                :, shortfall.row
-            ]
-            short &= np.isfinite(least) & (least - sign * required > 1e-9 * np.abs(required))
-            misses.append((attempt, shortfall, required, sign * least))
-        for k in np.flatnonzero(short):
-            found = [
-                verdicts.miss_of(attempt, shortfall, required[k], reached[k])
-                for attempt, shortfall, required, reached in misses
-            ]
-            message = verdicts.describe_miss(min(found, key=verdicts.distance))
-            self.block.say(
-                self.where[rows[k]], status="infeasible", solved_by="newton", message=message
-            )
-        self.pending[rows[short]] = False
+    def _record_infeasible(self, rows: np.ndarray, outcome: Outcome) -> None:
+        for row, why in also_infeasible(outcome, rows, self.p).items():
+            self.block.say(self.where[row], status="infeasible", solved_by="newton", message=why)
+            self.pending[row] = False
 
     def _look_for_rivals(self) -> None:
         """An optimum that a row's own anchor lacks may exist at the row, and be the best there."""

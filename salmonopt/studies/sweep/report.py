@@ -37,7 +37,10 @@ def sweep_content(
     }
     whole = Table("rows", "Scenarios", rows.columns, rows, units, in_terminal=False, folded=True)
     words = Captions(case, design.names, units)
-    meanings = [(k, words.of_case(k)[1]) for k in words.in_order(rows.tallies["case"])]
+    meanings = [
+        (k, words.of_case(k)[1])
+        for k in words.in_order([*rows.tallies["case"], *(s.above for s in switches or ())])
+    ]
     cases = Table(
         "cases",
         "Harvest cases",
@@ -72,10 +75,12 @@ def sweep_content(
             ),
         ]
         first = f", first at {name} = {switches[0].value:.6g}" if switches else ""
+        if len(switches) > 1:
+            first += f", and last to {switches[-1].above} at {switches[-1].value:.6g}"
         times = {0: "does not switch", 1: "switches once"}.get(
             len(switches), f"switches {len(switches)} times"
         )
-        finding.append(f"The case {times}{first}.")
+        finding += [f"The case {times}{first}.", *_within_a_case(rows)]
     elif top := cases.rows[0]:
         finding.append(f"The commonest case is {top[0]}, in {top[2]:.1%} of them.")
     if design.draws or (not design.is_grid and count >= MANY_SCENARIOS):
@@ -162,6 +167,25 @@ def sweep_content(
         subject=case.formulation.summary,
         preface=what_was_changed(case, apart_from=design.names),
     )
+
+
+def _within_a_case(rows: Rows) -> list[str]:
+    """Two plans can share a case, as when two classes change places."""
+    design, names = rows.design, [name for name in rows.numbers if name.startswith(PRICE)]
+    if len(rows) * len(names) > GATHERED_AT_ONCE or not names:
+        return []
+    values = design.factors[0][design.names[0]]
+    order = np.argsort(values)
+    cases, *prices = (column[order] for column in rows.gather(["case", *names]))
+    binding = np.nan_to_num(prices) != 0
+    differs = (binding[:, 1:] != binding[:, :-1]).any(axis=0) & (cases[1:] == cases[:-1])
+    gaps = [
+        f"{values[order[k]]:.6g} and {values[order[k + 1]]:.6g}" for k in np.flatnonzero(differs)
+    ]
+    if not gaps:
+        return []
+    more = f", and in {len(gaps) - 1} more gaps" * (len(gaps) > 1)
+    return [f"Within one case, the limits that bind change between {gaps[0]}{more}."]
 
 
 def _idle_settings(case: Case, rows: Rows) -> list[str]:

@@ -115,8 +115,12 @@ class _Gap:
                 return [Switch(goal, label, last)]
             if end is None or end.label not in ("", label):
                 return None
-            at = end.value + np.sign(goal - at) * min(self.sliver, abs(goal - end.value))
-            beyond, outcome = self._search(template, at)
+            for slivers in (1, 1e3, 1e6):  # just past an edge, a search may settle nothing
+                past = min(slivers * self.sliver, abs(goal - end.value))
+                at = end.value + np.sign(goal - end.value) * past
+                beyond, outcome = self._search(template, at)
+                if beyond not in UNKNOWN or last not in WITHOUT_OPTIMUM:
+                    break
             if beyond in UNKNOWN or (
                 outcome.ranked and outcome.ranked[0].search.optima[0].f < end.f - LEAP * abs(end.f)
             ):

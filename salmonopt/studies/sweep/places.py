@@ -1,0 +1,25 @@
+"""Where scenarios lie in relation to each other."""
+
+import numpy as np
+
+from salmonopt.studies.sweep.design import Table
+
+
+def positions(rows: Table) -> np.ndarray:
+    """Scenarios as points in a unit cube, by rank, so that a skewed axis is covered evenly."""
+    axes = [np.zeros(len(next(iter(rows.values()))))]
+    for column in rows.values():
+        if column.dtype == float:
+            values, ranks = np.unique(column, return_inverse=True)
+            axes.append(ranks / max(len(values) - 1, 1))
+    return np.column_stack(axes[1:] or axes)
+
+
+def far_apart(places: np.ndarray, count: int, first: int = 0) -> list[int]:
+    chosen = [first]
+    distance = np.full(len(places), np.inf)
+    while len(chosen) < min(count, len(places)):
+        distance = np.minimum(distance, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
+        distance[chosen] = -1
+        chosen.append(int(distance.argmax()))
+    return chosen
