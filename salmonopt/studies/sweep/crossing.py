@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from salmonopt.solver.following import follow
+from salmonopt.solver.following import Trial, follow
 from salmonopt.solver.newton import converge
-from salmonopt.solver.program import Points
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.optimum.walking import Walkers
@@ -33,24 +32,24 @@ def crossing(
     def p_at(values: np.ndarray, of: BranchModel = model) -> np.ndarray:
         return template.parameter_values(of.whole, {name: values})
 
+    only = np.arange(1)
+    trail = [walkers.points.take(only)]  # where the walk stood before each step
+
+    def try_at(walks: np.ndarray, values: np.ndarray) -> Trial:
+        trail.append(walkers.points.take(only))
+        return walkers.try_at(walks, lambda attempt: p_at(values, attempt.model))
+
     (end,) = follow(
-        lambda walks, values: walkers.try_at(walks, lambda attempt: p_at(values, attempt.model)),
-        np.array([start]),
-        np.array([limit]),
-        walkers.first_slacks,
-        walkers.dwindling,
+        try_at, np.array([start]), np.array([limit]), walkers.first_slacks, walkers.dwindling
     )
     if end.condition is None:
         return None
-
-    def solved_at(value: float) -> Points:
-        points = replace(walkers.points.take(np.arange(1)), p=p_at(np.array([value])))
-        converge(model.program, points, model.program.bounds(points.p), 40)
-        return points
-
-    before, block = end.value - SHORT_OF_THE_END * (end.value - start), Block(1)
-    record_points(
-        block, np.arange(1), template, {name: np.array([before])}, model, solved_at(before)
-    )
+    before = np.array([end.value - SHORT_OF_THE_END * (end.value - start)])
+    # Newton's method cannot climb back from a stock that has all but vanished.
+    stocks = model.program.positive
+    sound = [k for k in trail if (k.x >= SHORT_OF_THE_END * trail[0].x)[:, stocks].all()]
+    points, block = replace(sound[-1], p=p_at(before)), Block(1)
+    converge(model.program, points, model.program.bounds(points.p), 40)
+    record_points(block, only, template, {name: before}, model, points)
     f = model.program.violations(walkers.points.x, p_at(np.array([end.value])))[0]
     return Crossing(float(end.value), float(f[0]), block.texts["harvest_case"][0])

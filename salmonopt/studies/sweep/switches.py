@@ -68,24 +68,20 @@ class _Gap:
         template = self._template(self.low, self.high)
         if template is None:
             # A model may have another form at a single value, such as no escapees at all.
-            for row, near in (
-                (self.low, self.low + self.precision),
-                (self.high, self.high - self.precision),
-            ):
-                if not self._template(row, near):
-                    is_whole_change = self._cases_at(near)[0] == (
-                        above if row == self.low else below
-                    )
-                    return [Switch(row, below, above)] if is_whole_change else None
+            for row, inward, other in ((self.low, 1, above), (self.high, -1, below)):
+                if not self._template(row, near := row + inward * self.sliver):
+                    return [Switch(row, below, above)] if self._cases_at(near)[0] == other else None
             return None
-        if below not in WITHOUT_OPTIMUM:
-            return self._walk(template, self.low, self.high, below, above)
-        back = (
-            None
-            if above in WITHOUT_OPTIMUM
-            else self._walk(template, self.high, self.low, above, below)
-        )
-        return back and [Switch(s.value, s.above, s.below) for s in reversed(back)]
+        if below not in WITHOUT_OPTIMUM and (
+            found := self._walk(template, self.low, self.high, below, above)
+        ):
+            return found
+        # A rival that is born inside the gap can be followed only from the other end.
+        if above not in WITHOUT_OPTIMUM and (
+            back := self._walk(template, self.high, self.low, above, below)
+        ):
+            return [Switch(s.value, s.above, s.below) for s in reversed(back)]
+        return None
 
     def _template(self, *values: float) -> Template | None:
         rows = {self.name: np.array([*values, sum(values) / len(values)])}
