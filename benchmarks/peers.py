@@ -10,6 +10,7 @@ QUIET = {
     "ipopt": {"print_level": 0, "sb": "yes", "bound_relax_factor": 0},
     "print_time": False,
     "show_eval_warnings": False,
+    "calc_lam_p": False,
 }
 SEA_LICE = {
     "lice_mortality": 0,

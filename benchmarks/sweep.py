@@ -18,7 +18,6 @@ recruits_per_spawner = { lognormal = [400, 1] }
 juvenile_survival = { uniform = [0.01, 0.2] }
 lice_mortality = { uniform = [0, 0.9] }
 harvest_weight = { uniform = [0.3, 1] }
-curvature = { uniform = [0.5, 1.5] }
 price.1SW = { lognormal = [0.25, 2] }
 price.2SW = { lognormal = [0.25, 2] }
 sea_survival.1SW = { uniform = [0.1, 0.9] }
@@ -55,7 +54,6 @@ def against(
 
 with tempfile.TemporaryDirectory() as folder:
     out, wide = Path(folder, "rows.csv"), Path(folder, "wide.toml")
-    wide.write_text(WIDE)
     # This goes first: a child's peak memory counts what its parent held when it started.
     longer, more_memory = swept(LICE.format(2000).split(), out.with_name("long.csv"), 1)
     seconds, memory = against("sea_lice map", LICE.format(200).split(), peers.sea_lice(), out, 3)
@@ -64,6 +62,9 @@ with tempfile.TemporaryDirectory() as folder:
         f"{more_memory / memory:.2f} times {memory:.0f} MB"
     )
     against("escaped_farmed map", ESCAPED.split(), peers.escaped_farmed(), out)
-    for curve in ("shepherd", "ricker"):
+    for curve, steepest in (("shepherd", 1), ("shepherd", 1.5), ("ricker", 1)):
+        wide.write_text(WIDE + f"curvature = {{ uniform = [0.5, {steepest}] }}")
         words = [str(wide), "--sample", "20000", "--set", f"recruitment={curve}"]
-        against(f"wide sample, {curve}", words, peers.sea_lice(curve == "ricker"), out)
+        against(
+            f"wide sample, {curve} to {steepest}", words, peers.sea_lice(curve == "ricker"), out
+        )
