@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -9,6 +10,12 @@ import pytest
 from typer.testing import CliRunner
 
 from salmonopt.cli.app import app
+
+
+def pytest_collection_finish(session):
+    """As the command does: collecting among the libraries' long-lived objects is slow."""
+    gc.set_threshold(100_000)
+    gc.freeze()
 
 
 @dataclass
