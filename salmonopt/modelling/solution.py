@@ -74,6 +74,7 @@ class Solution:
     model: Probe = None  # type: ignore[assignment]
     money_unit: str = ""
     money_slope: float = float("nan")
+    money_prices: Mapping[str, float] = field(default_factory=dict)
 
     def each(self, name: str, members: Sequence[Any]) -> list[float]:
         """The values of an indexed variable or expression."""

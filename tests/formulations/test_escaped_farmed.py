@@ -113,7 +113,7 @@ def test_compare_gives_before_beside_after():
     assert compared["invasion_effect"] == approx(2232000 - 2239000, abs=2000)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 864])
 def test_random_invasions_match_the_scan(seed):
     river = oracles.random_invasion(np.random.default_rng(seed))
     optima = oracles.invasion_optima(river)

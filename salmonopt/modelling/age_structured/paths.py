@@ -37,26 +37,29 @@ def explain(solution: Solution) -> Explanation:
     }
     units = {"pre_adults": "fish", "spawners": "weighted fish", "harvest_value": "thousand NOK"}
     units |= {f"shadow_price.{name}": "current value" for name in prices}
+    note = "Shadow prices are in current value: welfare in that year per fish in that year."
+    price_unit, brief = "welfare per fish", list(columns)
+    if solution.money_prices:
+        prices = {name: [solution.money_prices[f"{name}.{t}"] for t in years] for name in prices}
+        in_money = {f"money_price.{name}": path for name, path in prices.items()}
+        price_unit, brief = f"{solution.money_unit} per fish", [*brief[: -len(prices)], *in_money]
+        columns |= in_money
+        units |= dict.fromkeys(in_money, price_unit)
+    units |= {f"fishing_mortality.{i}": "share" for i in rates}
     rows = list(zip(*columns.values(), strict=True))
     glimpse = sorted({*years[:12], *years[:: max(len(years) // 8, 1)], years[-1]})
-    brief = [
-        name.removeprefix("fishing_mortality.").removeprefix("shadow_price.") for name in columns
-    ]
-    brief_units = {
-        short: units.get(name, "share caught" if name != "year" else "")
-        for short, name in zip(brief, columns, strict=True)
-    }
-    note = "Shadow prices are in current value: welfare in that year per fish in that year."
     tables = [
         Table("path", "The path by year", list(columns), rows, units, note, in_terminal=False),
         Table(
-            "glimpse",
-            "Selected years; the last two columns are shadow prices",
-            brief,
+            "path",
+            "Selected years, with the share caught of each class",
+            list(columns),
             [rows[t] for t in glimpse],
-            brief_units,
-            f"{note} --out writes every year.",
+            units,
+            "Prices are in the value of their own year. --out writes every year.",
             in_files=False,
+            leading=brief,
+            headings={f"fishing_mortality.{i}": i for i in rates},
         ),
     ]
     last = ", ".join(f"{path[-1]:.1%} of {i}" for i, path in rates.items())
@@ -69,7 +72,7 @@ def explain(solution: Solution) -> Explanation:
         for title, axis, lines in (
             ("The stock through time", "Fish (spawners weighted by fecundity)", stock),
             ("Fishing mortality through time", "Fishing mortality (share)", rates),
-            ("Shadow prices through time", "Current value (welfare per fish)", prices),
+            ("Shadow prices through time", f"Current value ({price_unit})", prices),
         )
     ]
     found = Explanation([sentence, *last_values(p, "lice_mortality")], {}, tables, charts)

@@ -120,9 +120,18 @@ class BranchModel:
         return money.of_prices(self.prices.labels, prices, slopes)
 
     def admits(self, x: np.ndarray) -> np.ndarray:
-        """A variant that lets stocks be zero is only for the points at which one of them is."""
-        emptiable = self.program.emptiable
-        return np.ones(len(x), bool) if emptiable is None else (x[:, emptiable] == 0).any(axis=1)
+        """A variant that lets stocks be zero is only for the points at which one of them is.
+
+        Nor is it for those that another branch of the formulation stands for.
+        """
+        if (emptiable := self.program.emptiable) is None:
+            return np.ones(len(x), bool)
+        admitted = (x[:, emptiable] == 0).any(axis=1)
+        names = [label.name for label in self.translation.variables]
+        for absent in self.whole.siblings:
+            if (theirs := np.isin(names, list(absent))).any():
+                admitted &= (x[:, theirs] != 0).any(axis=1)
+        return np.asarray(admitted)
 
 
 def declared_models(formulation: Formulation, branches: Mapping[str, Branch]) -> list[BranchModel]:

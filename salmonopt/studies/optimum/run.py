@@ -227,6 +227,7 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
         run.present_value_prices = _named(model.prices.labels, present)
     solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
     solution.sensitivities = run.sensitivities
+    solution.money_prices = (run.money_prices or {}) if run.has_money else {}
     solution.money_unit, solution.money_slope = run.money_unit or "", run.money_slope
     solution.slope, solution.unique = solution.model.slope, run.checks["unique_optimum"]
     run.explanation, why_not = case.formulation.describe("explain", solution, Explanation())
