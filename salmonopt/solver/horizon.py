@@ -23,7 +23,7 @@ def run_in_windows(
 ) -> Stop:
     bounds = program.bounds(p[None])
     discount = bounds.discount[0]
-    if discount.min() >= RESOLVED * discount.max():
+    if discount.min() >= (KEPT if effort.in_windows else RESOLVED) * discount.max():
         return run_ipopt(program, p, start, scale, effort)
     term_discount = _latest(program.terms, program.x, discount)
     row_discount = _latest(program.g, program.x, discount)

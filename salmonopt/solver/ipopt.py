@@ -42,6 +42,7 @@ class Effort:
     spare: bool = False
     known: Sequence[np.ndarray] = ()
     ipopts_defaults: bool = False
+    in_windows: bool = False  # for a path, even if one run could resolve all its years
     radius: float = np.inf  # how far a stock may go, as a share of its size; others go further
 
     @classmethod

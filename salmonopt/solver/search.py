@@ -1,7 +1,7 @@
 """Finding the local optima of one Program from several starts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -160,8 +160,10 @@ class Search:
             spent = attempt == RESCALINGS or stop.status == OUT_OF_ITERATIONS or is_spare
             if conclusive or hopeless or spent:
                 break
-            # The start may have been of the wrong size, and the scaling with it.
-            stop = self._run_ipopt(stop.x, scale, effort)
+            if dated and not attempt:  # the last years may have weighed too little to be solved
+                stop = self._run_ipopt(start, scale, replace(effort, in_windows=True))
+            else:  # the start may have been of the wrong size, and the scaling with it
+                stop = self._run_ipopt(stop.x, scale, effort)
         if ending.kind != "optimal" and not is_spare:
             # IPOPT may have left a start that was all but exact.
             again = self._finish(Stop(start, 0 * first.y, first.scale), first.scale, steps=10)
