@@ -88,7 +88,7 @@ class _Drawing:
             self.axes.set_yscale("log")
             _plain_powers(self.axes.yaxis)
         if chart.from_zero:
-            self.axes.set_ylim(bottom=0)
+            self.axes.set_ylim(0, max(self.axes.get_ylim()[1], 1.05 * self.axes.dataLim.y1))
         self.axes.set_title(_wrapped(chart.title, 64), loc="left")
         if chart.x_label:
             self.axes.set_xlabel(_wrapped(chart.x_label, 70))

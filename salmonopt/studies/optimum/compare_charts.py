@@ -36,9 +36,10 @@ def comparison_charts(compared: Compared) -> list[Chart]:
     ]
     label = next(iter(compared.runs.values())).objective_label
     axis = capitalised(label.meaning or label.name) + f" ({label.unit})" * bool(label.unit)
-    return charts + [
-        Chart("The best that each run gives", "Run", axis, points, colours=colours)
-    ] * bool(points)
+    # Zero means something for money, and nothing for a utility.
+    from_zero = compared.unit == compared.money_unit != "" and all(k.y[0] > 0 for k in points)
+    best = Chart("The best that each run gives", "Run", axis, points, from_zero, colours=colours)
+    return charts + [best] * bool(points)
 
 
 def _can_be_overlaid(versions: Versions) -> bool:
