@@ -1,11 +1,24 @@
 """Finding a model's parameters, and the dotted names by which users know its components."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from salmonopt.modelling.structure import GIVEN
+
+PRICE, MONEY = "shadow_price.", "money_price."  # before a name, where prices stand among values
+
+
+def is_bound(name: str) -> bool:
+    """Whether a price is that of one end of a variable's or a constraint's range."""
+    return name.endswith((".lower", ".upper"))
+
+
+def abridged(items: Sequence[str], most: int) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
 def dotted_name(item: Any) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from rich.cells import cell_len, chop_cells
 
 from salmonopt.modelling.exhibits import Table
+from salmonopt.modelling.names import is_bound
 from salmonopt.output.content import Content
 from salmonopt.output.plain import encodable, printable
 from salmonopt.output.reading import readable
@@ -105,7 +106,7 @@ def _table(table: Table, width: int, everything: bool) -> str:
     if read.headings[-1] == "meaning" and columns[1:] and _is_cramped(columns, width):
         meanings: dict[str, list[str]] = {}
         for row in read.rows:
-            stem = row[0] if row[0].endswith((".lower", ".upper")) else row[0].partition(".")[0]
+            stem = row[0] if is_bound(row[0]) else row[0].partition(".")[0]
             meanings.setdefault(row[-1], []).append(stem)
         legend = [
             _prose(f"{_one_name(names)}: {meaning}", width, "  ")

@@ -9,10 +9,11 @@ import numpy as np
 from salmonopt.modelling.coast import cases
 from salmonopt.modelling.coast.tables import by_river
 from salmonopt.modelling.exhibits import Chart, Places, Ranking, Table
+from salmonopt.modelling.names import abridged
 from salmonopt.modelling.solution import Explanation, Solution
 
 LIMIT = "conservation_limit."
-NAMED, DRAWN = 3, 15
+NAMED, LISTED, DRAWN = 3, 5, 15
 OUR_ADVICE = (
     "This is salmonopt's own advice for fjords and the coast, not an official one. An effort of 1 "
     "is that of the reference years. The cost is what one more unit of effort would lose through "
@@ -46,7 +47,9 @@ def explain(solution: Solution) -> Explanation:
     sentences = [_at_sea(facts["fisheries"], solution), _in_rivers(rivers, priced)]
     for key, why in (("lost", "cannot persist"), ("no_spawners", "had no spawners to go by")):
         if facts[key]:
-            sentences.append(f"{_counted(len(facts[key]), 'river')} {why}: {_some(facts[key])}.")
+            sentences.append(
+                f"{_counted(len(facts[key]), 'river')} {why}: {abridged(facts[key], LISTED)}."
+            )
     charts = _charts(solution, rivers, priced)
     return Explanation(
         sentences,
@@ -145,10 +148,6 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _some(names: list[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def _at_sea(states: dict[str, str], solution: Solution) -> str:
     if not states:
         return "There is no fishery at sea."
@@ -160,7 +159,7 @@ def _at_sea(states: dict[str, str], solution: Solution) -> str:
         if state == cases.PARTLY_OPEN:
             state += ", at a multiple of the reference effort"
             names = [f"{name} ({solution.values[f'sea_effort.{name}']:.2g})" for name in names]
-        parts.append(f"{state}: {_some(names, NAMED)}")
+        parts.append(f"{state}: {abridged(names, NAMED)}")
     return f"Sea fisheries that are {'; '.join(parts)}."
 
 
@@ -181,7 +180,7 @@ def _still_short(solution: Solution, rivers: list[River]) -> list[str]:
         return []
     return [
         f"Even under this plan, spawners stay below the limit in {_counted(len(short), 'river')}: "
-        f"{_some(short)}. Where the limit is out of reach, a river need only keep "
+        f"{abridged(short, LISTED)}. Where the limit is out of reach, a river need only keep "
         f"{solution.parameters.rebuilding_share:.0%} of what it would hold with no fishing. That "
         "floor is then what is priced, and it can be less than the river has today."
     ]

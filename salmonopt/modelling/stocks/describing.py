@@ -3,6 +3,7 @@
 import numpy as np
 
 from salmonopt.modelling.exhibits import Bars, Chart, Line, Mark, Points, Table
+from salmonopt.modelling.names import abridged
 from salmonopt.modelling.solution import Explanation, Solution
 
 MOST_NAMED, MOST_LINES = 12, 6
@@ -32,7 +33,7 @@ def explain(solution: Solution) -> Explanation:
         list(zip(*columns, [name in lost for name in p.stocks], strict=True)),
         units=dict.fromkeys(["run", "escapement", "catch"], "fish") | {"harvest_rate": "share"},
     )
-    outcome = f"loses {_named(lost)}" if lost else "no stock is lost"
+    outcome = f"loses {abridged(lost, MOST_NAMED)}" if lost else "no stock is lost"
     sentences = [f"{_rule(common, rates)}, and {outcome}."]
     for name in p.stocks:
         if cost := solution.shadow_prices.get(f"min_escapement.{name}"):
@@ -45,11 +46,6 @@ def explain(solution: Solution) -> Explanation:
     return explanation
 
 
-def _named(items: list[str]) -> str:
-    more = f" and {len(items) - MOST_NAMED} more" if len(items) > MOST_NAMED else ""
-    return ", ".join(items[:MOST_NAMED]) + more
-
-
 def _rule(common: float | None, rates: dict[str, float | None]) -> str:
     if common is None:
         return "Each stock has its own rate"
@@ -59,7 +55,7 @@ def _rule(common: float | None, rates: dict[str, float | None]) -> str:
         if rate is not None and abs(rate - common) > 1e-9
     ]
     if apart:
-        return f"One fishery has a harvest rate of {common:.1%}, which takes {_named(apart)}"
+        return f"One fishery has a harvest rate of {common:.1%}, which takes {abridged(apart, MOST_NAMED)}"
     return f"One fishery takes {common:.1%} of every run"
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.exhibits import Table
+from salmonopt.modelling.names import is_bound
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import one_of
@@ -112,7 +113,7 @@ def price_table(runs: Runs) -> Table:
     every = labels_of(runs, "shadow_prices")
     size = {k.name: max(abs(found.get(k.name, 0)) for found in prices[: len(runs)]) for k in every}
     size = {name: 0 if math.isnan(value) else value for name, value in size.items()}
-    labels = [k for k in every if size[k.name] or not k.name.endswith((".lower", ".upper"))]
+    labels = [k for k in every if size[k.name] or not is_bound(k.name)]
     note = ""
     if len(labels) > LONG:
         labels = _largest(labels, size)

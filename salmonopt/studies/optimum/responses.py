@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from salmonopt.modelling.names import PRICE
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points
@@ -18,7 +19,6 @@ from salmonopt.solver.search import Optimum
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.nudging import Nudger
 
-PRICE = "shadow_price."
 STEP = 1e-5  # of the variables' own size, along the tangent
 JUMP = 1e7  # an elasticity
 

@@ -6,6 +6,7 @@ from typing import Any
 from salmonopt.errors import EXIT_STATUS
 from salmonopt.inputs.settings import field_of, leaves
 from salmonopt.modelling.exhibits import Bars, Chart, Ranking, Table
+from salmonopt.modelling.names import abridged
 from salmonopt.output.content import Content
 from salmonopt.solver.checks import RESIDUALS
 from salmonopt.solver.translate import Label
@@ -218,8 +219,7 @@ def _certificate(run: Run) -> list[str]:
     if found["box"]:
         ranges = {name: ends for box in found["box"].values() for name, ends in box.items()}
         listed = [f"{name} from {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items()]
-        more = f" and {len(listed) - 6} more" if len(listed) > 6 else ""
-        notes.append(f"SCIP needed finite ranges, so this holds for {', '.join(listed[:6])}{more}.")
+        notes.append(f"SCIP needed finite ranges, so this holds for {abridged(listed, 6)}.")
     return notes + (
         ["SCIP found a better point than the search did; that point is reported."]
         * found["improved"]

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from salmonopt.errors import InputError
+from salmonopt.modelling.names import PRICE
 from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.ranges import ranges
-from salmonopt.studies.optimum.responses import PRICE, responses
+from salmonopt.studies.optimum.responses import responses
 from salmonopt.studies.optimum.run import PRICES_NOT_UNIQUE, Run, solve_case
 
 MOST_RANGES, MOST_RESPONSES = 20, 100

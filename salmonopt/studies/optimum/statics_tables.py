@@ -6,9 +6,9 @@ from typing import Any
 
 from salmonopt.inputs.settings import field_of, numbers
 from salmonopt.modelling.exhibits import Table
+from salmonopt.modelling.names import PRICE, is_bound
 from salmonopt.modelling.parameters import about
 from salmonopt.studies.optimum.reading_tables import LONG
-from salmonopt.studies.optimum.responses import PRICE
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import one_of, per
 
@@ -122,7 +122,7 @@ def response_tables(run: Run) -> list[Table]:
     title = "Responses to a unit rise in each parameter"
     rows = [[name, of, slope] for name, slopes in found.items() for of, slope in slopes.items()]
     names = [variable.name for variable in run.models[0].translation.variables]
-    prices = [PRICE + name for name in run.shadow_prices if not name.endswith((".lower", ".upper"))]
+    prices = [PRICE + name for name in run.shadow_prices if not is_bound(name)]
     moving = [of for of in [*names, *prices] if any(slopes.get(of) for slopes in found.values())]
     columns = moving[:MOST_COLUMNS]
     note = "Prices are in the objective's units here. What is not listed does not move"

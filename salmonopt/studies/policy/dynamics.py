@@ -14,7 +14,7 @@ import numpy as np
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.solver.compiled import Compiled, column
-from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.optimum.outcome import first_model
 
 Runs = Sequence[Any] | np.ndarray
 
@@ -52,8 +52,7 @@ class Fishery:
         self._formulation = case.formulation
         parameters: Any = case.parameters
         self._names: list[str] = list(parameters.stocks)
-        name, branch = next(iter(case.branches().items()))
-        model = BranchModel.built(case.formulation, name, branch)
+        model = first_model(case)
         self._translation, program = model.translation, model.program
         p = model.parameter_values(case.direct)
         self._at_p = lambda symbols: ca.substitute(symbols, program.p, ca.DM(p))

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.modelling.names import MONEY, PRICE
 from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import per
 
 TEXTS = ("status", "harvest_case", "branch", "solved_by", "message")
 RESERVED = {*TEXTS, "objective", "case"}  # a value of such a name is written as value.NAME
-PRICE, MONEY = "shadow_price.", "money_price."
 
 
 @dataclass

@@ -6,9 +6,9 @@ from functools import cached_property
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
+from salmonopt.modelling.names import MONEY, PRICE
 from salmonopt.output.reading import in_words
 from salmonopt.studies.optimum.outcome import first_model
-from salmonopt.studies.sweep.block import MONEY, PRICE
 from salmonopt.studies.sweep.design import described
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from salmonopt.modelling.exhibits import Cells, Chart, Level, Line, Mark, Points, Ranking
+from salmonopt.modelling.names import MONEY, PRICE, is_bound
 from salmonopt.output.plain import shown
 from salmonopt.output.reading import in_words
 from salmonopt.studies.optimum.wording import capitalised
-from salmonopt.studies.sweep.block import MONEY, PRICE
 from salmonopt.studies.sweep.captions import Captions
 from salmonopt.studies.sweep.design import LABEL, Design
 from salmonopt.studies.sweep.results import Rows
@@ -23,7 +23,7 @@ Columns = dict[str, np.ndarray]
 def main_prices(rows: Rows) -> list[str]:
     """In money, where there are such columns."""
     kind = MONEY if any(name.startswith(MONEY) for name in rows.numbers) else PRICE
-    return [k for k in rows.numbers if k.startswith(kind) and not k.endswith((".lower", ".upper"))]
+    return [k for k in rows.numbers if k.startswith(kind) and not is_bound(k)]
 
 
 def sweep_charts(rows: Rows, words: Captions, switches: list[Switch]) -> list[Chart]:

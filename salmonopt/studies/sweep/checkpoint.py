@@ -12,8 +12,9 @@ from typing import Any
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.locations import EDITIONS
+from salmonopt.modelling.names import MONEY
 from salmonopt.storage import written_whole
-from salmonopt.studies.sweep.block import MONEY, Block
+from salmonopt.studies.sweep.block import Block
 
 FORMAT = 1
 MANIFEST = "sweep.json"

@@ -10,6 +10,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.mistakes import missing_from_model
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling import Solution
+from salmonopt.modelling.names import PRICE
 from salmonopt.modelling.parameters import members
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points
@@ -17,7 +18,7 @@ from salmonopt.solver.search import SAME_VALUE
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.branches import BranchModel, Report
 from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE, no_finite_price
-from salmonopt.studies.sweep.block import PRICE, Block
+from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.template import Template, take
 from salmonopt.studies.sweep.tracks import Tracks

@@ -9,12 +9,12 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.exhibits import Table
+from salmonopt.modelling.names import MONEY, PRICE
 from salmonopt.output.content import Content
 from salmonopt.output.plain import shown
 from salmonopt.output.reading import in_words
 from salmonopt.studies.optimum.idle import idle_settings, warning_of
 from salmonopt.studies.optimum.wording import per, what_was_changed
-from salmonopt.studies.sweep.block import MONEY, PRICE
 from salmonopt.studies.sweep.captions import Captions
 from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts
 from salmonopt.studies.sweep.design import LABEL, described, settings_of

@@ -8,8 +8,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import orjson
 
+from salmonopt.modelling.names import MONEY, PRICE
 from salmonopt.storage import csv_cell, csv_line
-from salmonopt.studies.sweep.block import MONEY, PRICE, Block
+from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 from salmonopt.studies.sweep.design import Design
 from salmonopt.studies.sweep.switches import case_names
