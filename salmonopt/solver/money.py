@@ -7,8 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from salmonopt.errors import InputError
+from salmonopt.solver.labels import Label, described
 from salmonopt.solver.offsets import Offsets
-from salmonopt.solver.translate import Label, Translation, described
+from salmonopt.solver.translate import Translation
 
 
 class Money:

@@ -11,9 +11,10 @@ import numpy as np
 from pyomo.core.expr import EqualityExpression
 
 from salmonopt.modelling.structure import is_absent
+from salmonopt.solver.labels import Label
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import Measures, worst
-from salmonopt.solver.translate import Label, Translation
+from salmonopt.solver.translate import Translation
 
 SIDES = {"lower": "lowering its lower", "upper": "raising its upper"}
 NOISE = 1e-13

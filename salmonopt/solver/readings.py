@@ -12,11 +12,12 @@ from salmonopt.modelling.names import dotted_name
 from salmonopt.modelling.sense import senseless, sensible_range
 from salmonopt.modelling.solution import Margin
 from salmonopt.solver.compiled import Compiled
+from salmonopt.solver.labels import Label, ModelError, described
 from salmonopt.solver.linear import as_dense, sum_by
 from salmonopt.solver.money import Money
 from salmonopt.solver.offsets import Offsets
 from salmonopt.solver.stocks import TRACE
-from salmonopt.solver.translate import Label, ModelError, Translation, described
+from salmonopt.solver.translate import Translation
 
 TIE = 1e-9
 PLAN = ("fishing_mortality", "sea_effort", "harvest", "catch")

@@ -1,10 +1,8 @@
 """Translating a Pyomo model, once, into a Program and the names of its parts."""
 
 import math
-import re
-from collections import Counter
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -22,6 +20,7 @@ from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.confirm import Evaluation, Opinion, Sized, second_opinion
 from salmonopt.solver.expressions import Untranslatable, Walker, constant, minus, plus
+from salmonopt.solver.labels import Label, ModelError, described, refuse_twins
 from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
@@ -34,28 +33,6 @@ UNSUPPORTED = (
     "Complementarity",
     "Disjunction",
 )
-
-
-class ModelError(InputError):
-    """A fault in one component of a model."""
-
-    def __init__(self, component: Any, problem: str) -> None:
-        super().__init__(f"{component.ctype.__name__} '{dotted_name(component)}' {problem}.")
-        self.component = component.parent_component().local_name
-
-
-@dataclass(frozen=True)
-class Label:
-    """A component's dotted name, with its `doc` split as "meaning [unit]"."""
-
-    name: str
-    meaning: str = ""
-    unit: str = ""
-    reported: bool = True
-    undated: bool = False  # in a model with a timeline, but not indexed by its years
-    year: Any = None
-    is_gain: bool = False  # a price that is a gain, where others are changes in the objective
-    is_working: bool = False  # a value that only helps to work out others
 
 
 class Translation:
@@ -133,7 +110,7 @@ class Translation:
         self.items = {label.name: item for label, item in shown}
         self.value_symbols = column([self._walk(item, item, self._any) for _, item in shown])
         for labels in (self.values, self.rows, self.parameters):
-            _refuse_twins(labels)
+            refuse_twins(labels)
 
     @property
     def dated(self) -> bool:
@@ -297,13 +274,6 @@ class Translation:
         return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None, year)
 
 
-@lru_cache(maxsize=256)
-def described(doc: str | None) -> tuple[str, str]:
-    """The meaning and the unit, from "meaning [unit]"."""
-    parts = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]\s*", doc or "", re.DOTALL)
-    return (parts[1], parts[2]) if parts else (doc or "", "")
-
-
 def _as_bounded(constraint: Any) -> tuple[Any, Any, Any]:
     """Pyomo takes a named Expression or an Expr_if for a variable, even if it holds only Params."""
     sides = constraint.expr.args
@@ -355,9 +325,3 @@ def _only_objective(model: Any) -> Any:
     if not objectives:
         raise InputError("The model has no active Objective.")
     return objectives[0]
-
-
-def _refuse_twins(labels: list[Label]) -> None:
-    for name, count in Counter(label.name for label in labels).items():
-        if count > 1:
-            raise InputError(f"The model has {count} things named '{name}'; rename one.")

@@ -7,8 +7,9 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import column
+from salmonopt.solver.labels import Label
 from salmonopt.solver.program import pick
-from salmonopt.solver.translate import Label, Translation, without_inert_rows
+from salmonopt.solver.translate import Translation, without_inert_rows
 
 
 @dataclass(frozen=True)

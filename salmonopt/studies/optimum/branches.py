@@ -12,11 +12,12 @@ from salmonopt.inputs.formulations import Formulation
 from salmonopt.modelling import Branch
 from salmonopt.modelling.names import dotted_name
 from salmonopt.modelling.structure import is_absent, no_ceiling
+from salmonopt.solver.labels import ModelError
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.prices import Prices
 from salmonopt.solver.readings import Margins, Readings
 from salmonopt.solver.survey import inside
-from salmonopt.solver.translate import ModelError, Translation
+from salmonopt.solver.translate import Translation
 from salmonopt.solver.variants import Variant, varied
 
 

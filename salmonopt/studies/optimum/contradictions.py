@@ -3,7 +3,7 @@
 import numpy as np
 
 from salmonopt.modelling.names import dotted_name
-from salmonopt.solver.translate import ModelError
+from salmonopt.solver.labels import ModelError
 from salmonopt.studies.optimum.branches import BranchModel
 
 

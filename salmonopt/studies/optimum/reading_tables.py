@@ -8,7 +8,7 @@ from typing import Any
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.names import is_bound
-from salmonopt.solver.translate import Label
+from salmonopt.solver.labels import Label
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import one_of
 

@@ -10,8 +10,8 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Explanation, Solution
 from salmonopt.modelling.names import dotted_name
+from salmonopt.solver.labels import Label
 from salmonopt.solver.search import SAME_VALUE, Optimum
-from salmonopt.solver.translate import Label
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.branches import BranchModel

@@ -9,7 +9,7 @@ from salmonopt.modelling.exhibits import Bars, Chart, Ranking, Table
 from salmonopt.modelling.names import abridged
 from salmonopt.output.content import Content
 from salmonopt.solver.checks import RESIDUALS
-from salmonopt.solver.translate import Label
+from salmonopt.solver.labels import Label
 from salmonopt.studies.optimum import statics_tables
 from salmonopt.studies.optimum.reading_tables import LONG, plan_tables, price_table, price_title
 from salmonopt.studies.optimum.run import Run

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from salmonopt.modelling.names import MONEY, PRICE
-from salmonopt.solver.translate import Label
+from salmonopt.solver.labels import Label
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import per
 

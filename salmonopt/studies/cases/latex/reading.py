@@ -10,7 +10,7 @@ from pyomo.core import expr as nodes
 
 from salmonopt.modelling.names import dotted_name, numeric_members
 from salmonopt.modelling.structure import GIVEN
-from salmonopt.solver.translate import described
+from salmonopt.solver.labels import described
 from salmonopt.studies.cases.latex.indices import Binding, Family, IndexSet
 from salmonopt.studies.cases.latex.terms import Term, number, rebuilt, symbol
 
