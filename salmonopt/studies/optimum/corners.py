@@ -77,21 +77,26 @@ def _moved_by(changes: np.ndarray, binding: list[_Binding], measures: Measures) 
     """Which of the envelope's derivatives depend on the choice among the prices."""
     program, points = measures.program, measures.points
     moved = np.zeros(points.p.shape[1], bool)
-    for change in changes:
-        parts = [
-            np.zeros((1, size)) for size in (program.m, program.n, program.n, program.m, program.m)
-        ]
+    if not len(changes):
+        return moved
+    size = np.where(points.p[0] != 0, np.abs(points.p[0]), 1)
+
+    def slopes_with(change: np.ndarray) -> np.ndarray:
+        y = np.zeros((1, program.m))
+        on_bounds = {side: np.zeros((1, program.n)) for side in (-1, 1)}
+        on_rows = {side: np.zeros((1, program.m)) for side in (-1, 1)}
         for item, amount in zip(binding, change, strict=True):
             if item.place < program.m:
-                parts[0][0, item.place] += item.side * amount
-                parts[3 + (item.side > 0)][0, item.place] -= item.side * amount
+                y[0, item.place] += item.side * amount
+                on_rows[item.side][0, item.place] -= item.side * amount
             else:
-                parts[1 + (item.side > 0)][0, item.place - program.m] -= item.side * amount
-        slopes = [
-            program.envelope(measures.defined_at, points.p, *(by * part for part in parts))[1][0]
-            for by in (0, 1)
-        ]
-        effect = np.abs(slopes[1] - slopes[0]) * np.where(points.p[0] != 0, np.abs(points.p[0]), 1)
+                on_bounds[item.side][0, item.place - program.m] -= item.side * amount
+        multipliers = y, *on_bounds.values(), *on_rows.values()
+        return program.envelope(measures.defined_at, points.p, *multipliers)[1][0]
+
+    unpriced = slopes_with(np.zeros(len(binding)))
+    for change in changes:
+        effect = np.abs(slopes_with(change) - unpriced) * size
         moved |= effect > 1e-9 * measures.heaviest[0]
     return moved
 

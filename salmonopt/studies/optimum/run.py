@@ -16,7 +16,7 @@ from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.attempts import Attempt
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.certify import certify
-from salmonopt.studies.optimum.corners import OneSided, corner
+from salmonopt.studies.optimum.corners import Corner, OneSided, corner
 from salmonopt.studies.optimum.failures import why_failed
 from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.outcome import Outcome, find_optimum
@@ -209,9 +209,19 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
             f"The shadow prices of {', '.join(undated)} are in present value, because their "
             "first index is not the model's set of years."
         )
-    if not detailed:
-        return
-    run.branches = _branches(outcome)
+    if detailed:
+        run.branches = _branches(outcome)
+        _add_sensitivities(run, model, optimum, sides)
+        if model.translation.dated:
+            present = model.prices.at(optimum.measures, current_value=False)[0]
+            run.present_value_prices = _named(model.prices.labels, present)
+        _add_explanation(run, solution)
+
+
+def _add_sensitivities(
+    run: Run, model: BranchModel, optimum: Optimum, sides: Corner | None
+) -> None:
+    case = run.case
     count = len(model.translation.params)
     run.given = _named(model.translation.parameters[:count], optimum.point.p[0, :count])
     run.nudger = Nudger(case, model)
@@ -222,10 +232,11 @@ def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: boo
     if run.has_money and run.money_unit != run.objective_label.unit:
         plan, _ = case.formulation.describe("comparison", case.parameters)
         run.defining = getattr(plan, "defining", ())
-    if model.translation.dated:
-        present = model.prices.at(optimum.measures, current_value=False)[0]
-        run.present_value_prices = _named(model.prices.labels, present)
-    solution.rivals = {rival.model.name: rival.objective for rival in outcome.ranked[1:]}
+
+
+def _add_explanation(run: Run, solution: Solution) -> None:
+    case = run.case
+    solution.rivals = {rival.model.name: rival.objective for rival in run.outcome.ranked[1:]}
     solution.sensitivities = run.sensitivities
     solution.money_prices = (run.money_prices or {}) if run.has_money else {}
     solution.money_unit, solution.money_slope = run.money_unit or "", run.money_slope
