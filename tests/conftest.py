@@ -7,6 +7,7 @@ from textwrap import dedent
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+from support import edited
 from typer.testing import CliRunner
 
 from salmonopt.cli.app import app
@@ -62,3 +63,10 @@ def formulation(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(params=["bundled", "released"])
+def edit(request, tmp_path):
+    return lambda name, *changes: edited(
+        name, tmp_path, *changes, released=request.param != "bundled"
+    )
