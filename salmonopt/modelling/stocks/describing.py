@@ -55,7 +55,8 @@ def _rule(common: float | None, rates: dict[str, float | None]) -> str:
         if rate is not None and abs(rate - common) > 1e-9
     ]
     if apart:
-        return f"One fishery has a harvest rate of {common:.1%}, which takes {abridged(apart, MOST_NAMED)}"
+        taken = abridged(apart, MOST_NAMED)
+        return f"One fishery has a harvest rate of {common:.1%}, which takes {taken}"
     return f"One fishery takes {common:.1%} of every run"
 
 
