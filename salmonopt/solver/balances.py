@@ -12,8 +12,9 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.expressions import constant
 from salmonopt.solver.linear import Pattern, largest_by, saddle_pattern, solve_each, sum_by
-from salmonopt.solver.program import Program, pattern_of, pick
+from salmonopt.solver.program import Program, entries_of, pattern_of, pick, rows_of
 from salmonopt.solver.terms import split
 
 MET = 1e-12
@@ -55,23 +56,35 @@ class Balances:
         self._has_stocks = np.bincount(self._block_of_row, self._of_stocks, self.blocks.number) > 0
 
     @cached_property
-    def _sides(self) -> tuple[Compiled, tuple[np.ndarray, np.ndarray]]:
-        """(x, p) -> each row's two sides and their slopes; and the pattern of those slopes."""
-        rows = pick(self.program.g, self.rows).elements()
-        parts = iter(split([row for row, used in zip(rows, self._of_stocks, strict=True) if used]))
+    def _misses(self) -> tuple[Compiled, Pattern]:
+        """(x, p, room of x) -> each row's relative miss, and its slopes; and their pattern."""
+        program = self.program
+        rows = pick(program.g, self.rows).elements()
+        balances = [row for row, used in zip(rows, self._of_stocks, strict=True) if used]
+        parts = iter(split(balances, pick(program.x, program.positive).elements()))
         pairs = [
             next(parts) if used else (row, None)
             for row, used in zip(rows, self._of_stocks, strict=True)
         ]
-        sides = [
-            column([ca.SX(0) if side is None else side for side in half])
+        plus, minus = (
+            column([constant(0.0) if side is None else side for side in half])
             for half in zip(*pairs, strict=True)
-        ]
-        slopes = [ca.jacobian(side, self.program.x) for side in sides]
+        )
+        slopes = ca.vertsplit(ca.jacobian(column([plus, minus]), program.x), self.count)
         both = slopes[0].sparsity() + slopes[1].sparsity()
-        entries = [ca.project(slope, both).nz[:] for slope in slopes]
-        compiled = Compiled([self.program.x, self.program.p], [*sides, *map(ca.vec, entries)])
-        return compiled, pattern_of(both)
+        pattern, room = pattern_of(both), ca.SX.sym("room", program.n)
+        entries = [entries_of(ca.project(slope, both)) for slope in slopes]
+        reach = pick(room, pattern[1])
+        steepness = _if_above_zero(reach, ca.fabs((entries[0] - entries[1]) * reach))
+        size = ca.sum2(ca.SX(both, steepness)) + ca.fabs(plus) + ca.fabs(minus) + 1e-300
+        as_ratio = ca.fmin(plus, minus) > 0
+        miss = ca.if_else(as_ratio, ca.log(plus / minus), (plus - minus) / size)
+        gain, loss = (
+            entry / pick(ca.if_else(as_ratio, side, size), pattern[0])
+            for entry, side in zip(entries, (plus, minus), strict=True)
+        )
+        outputs = [miss, _if_above_zero(reach, (gain - loss) * reach)]
+        return Compiled([program.x, program.p, room], outputs), pattern
 
     @np.errstate(all="ignore")
     def settle(
@@ -81,118 +94,131 @@ class Balances:
         ease: np.ndarray | float = 1.0,
         steps: int = 30,
         longest: float = LONGEST_STEP,
+        within: float = MET,
     ) -> Settled:
         """`ease` says how readily each variable moves, and 0 holds it.
 
         A block whose stocks are zero is left out, and one that cannot be met is given zero stocks.
         """
         program, blocks = self.program, self.blocks
-        x = np.array(x, float, order="F")
+        found = Settled(np.array(x, float, order="F"), np.ones((len(x), blocks.number), bool))
         if not self.count or not len(x):
-            return Settled(x, np.ones((len(x), blocks.number), bool))
-        p = np.broadcast_to(p, (len(x), p.shape[-1]))
-        ease = np.broadcast_to(ease, x.shape)
+            return found
+        x, p = found.x, np.atleast_2d(p)
         lower, upper = program.bounds(p)[:2]
         upper = np.where(program.positive, np.inf, upper)  # a cap on a stock is only a limit
-        alive = ~self._any(program.positive & (x <= 0))
-        moving = np.arange(len(x))
+        p, ease = np.broadcast_to(p, (len(x), p.shape[1])), np.atleast_2d(ease)
+        moving, alive = np.arange(len(x)), ~self._by_block(program.positive & (x <= 0))
         for step in range(steps + 1):
-            here = x[moving]
-            room = _room(here, lower[moving], upper[moving]) * ease[moving]
-            live = alive[moving]
-            miss, slopes, unmet, leverage = self._measure(here, p[moving], room, live)
+            ranges = _Ranges(x, lower, upper)
+            miss, slopes = self._measure(x, p, ranges.room * ease, alive)
+            worst, leverage = self._standing(miss, slopes)
+            met = (worst <= np.minimum(within, 1e-3 * leverage)) & (leverage > MET / 10)
+            lost = unmet = alive & ~met
             # The last few steps are kept for the survivors to settle without the lost.
             giving_up = step == steps or (blocks.number > 1 and step == steps - 4)
             if not giving_up and unmet.any():
-                change = self._shortest_step(miss, slopes) * ease[moving]
-                length = largest_by(blocks.of_variable, blocks.number, np.abs(change))
-                rising = self._any(program.positive & (change > 0))
-                worst = largest_by(self._block_of_row, blocks.number, np.abs(miss))
-                lost = unmet & (~np.isfinite(length) | (~rising & (leverage < HOPELESS * worst)))
-                change *= np.minimum(longest / length, 1)[:, blocks.of_variable]
-                change = np.where((unmet & ~lost)[:, blocks.of_variable], change, 0)
-                here = _moved(here, change, lower[moving], upper[moving])
-            else:
-                lost = unmet
-            x[moving] = np.where(program.positive & lost[:, blocks.of_variable], 0, here)
-            alive[moving] = live & ~lost
-            moving = moving[unmet.any(axis=1) & alive[moving].any(axis=1)]
-            if not moving.size:
-                break
-        return Settled(x, alive)
+                change = self._shortest_step(miss, slopes, np.isfinite(worst + leverage)) * ease
+                length = self._by_block(np.abs(change))
+                lost = unmet & ~np.isfinite(length + worst + leverage)
+                if (stalled := unmet & (leverage < HOPELESS * worst)).any():
+                    lost |= stalled & ~self._by_block(program.positive & (change > 0))
+                share = np.minimum(longest / length, 1) * (unmet & ~lost)
+                x = ranges.moved(change * self._of_variables(share))
+            if lost.any():
+                x = np.where(program.positive & self._of_variables(lost), 0, x)
+                alive = alive & ~lost
+            goes_on = unmet.any(axis=1) & alive.any(axis=1) & (step < steps)
+            if not goes_on.all():
+                found.x[moving], found.alive[moving] = x, alive
+                if not goes_on.any():
+                    break
+                moving, x, p, alive = (rows_of(part, goes_on) for part in (moving, x, p, alive))
+                lower, upper, ease = (
+                    rows_of(part, goes_on) if len(part) > 1 else part
+                    for part in (lower, upper, ease)
+                )
+        return found
 
-    def _any(self, by_variable: np.ndarray) -> np.ndarray:
-        return largest_by(self.blocks.of_variable, self.blocks.number, by_variable * 1.0) > 0
+    def _by_block(self, by_variable: np.ndarray) -> np.ndarray:
+        return largest_by(self.blocks.of_variable, self.blocks.number, by_variable)
+
+    def _of_variables(self, by_block: np.ndarray) -> np.ndarray:
+        return by_block if self.blocks.number == 1 else by_block[:, self.blocks.of_variable]
 
     def _measure(
         self, x: np.ndarray, p: np.ndarray, room: np.ndarray, alive: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
-        """Each row's relative miss and its slopes; which blocks are unmet, and their leverage."""
-        evaluate, (rows, columns) = self._sides
-        plus, minus, plus_slopes, minus_slopes = evaluate(x, p)
-        room = room[:, columns]
-        as_ratio = (plus > 0) & (minus > 0)
-        plain_slopes = np.where(room > 0, (plus_slopes - minus_slopes) * room, 0)
-        size = (
-            sum_by(rows, self.count, np.abs(plain_slopes)) + np.abs(plus) + np.abs(minus) + 1e-300
-        )
-        ratio_slopes = (plus_slopes / plus[:, rows] - minus_slopes / minus[:, rows]) * room
-        slopes = np.where(as_ratio[:, rows], ratio_slopes, plain_slopes / size[:, rows])
-        miss = np.where(as_ratio, np.log(plus / minus), (plus - minus) / size)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        evaluate, (rows, _) = self._misses
+        miss, slopes = evaluate(x, p, room)
+        if alive.all():
+            return miss, slopes
         counted = alive[:, self._block_of_row]
-        miss = np.where(counted, miss, 0)
-        slopes = np.where(counted[:, rows] & (room > 0), slopes, 0)
+        return np.where(counted, miss, 0), np.where(counted[:, rows], slopes, 0)
 
-        # Leverage is how far the rows answer to crowding, or to the other variables. A stock that
-        # only just fails to replace itself meets them ever more closely on its way to zero.
+    def _standing(self, miss: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's worst miss, and its leverage.
+
+        Leverage is how far the rows answer to crowding, or to the other variables. A stock that
+        only just fails to replace itself meets them ever more closely on its way to zero.
+        """
+        (rows, columns), number = self._misses[1], self.blocks.number
         by_stock = self.program.positive[columns]
         crowding = np.abs(sum_by(rows, self.count, slopes * by_stock))
         levers = crowding + sum_by(rows, self.count, np.abs(slopes) * ~by_stock)
-        number = self.blocks.number
-        leverage = largest_by(self._block_of_row, number, np.where(self._of_stocks, levers, 0))
-        leverage = np.where(self._has_stocks, leverage, 1)
-        worst = largest_by(self._block_of_row, number, np.abs(miss))
-        met = (worst <= np.minimum(MET, 1e-3 * leverage)) & (leverage > MET / 10)
-        return miss, slopes, alive & ~met, leverage
+        leverage = largest_by(self._block_of_row, number, levers * self._of_stocks)
+        return largest_by(self._block_of_row, number, np.abs(miss)), leverage + ~self._has_stocks
 
     @cached_property
     def _saddle(self) -> tuple[Pattern, np.ndarray]:
         n = self.program.n
         diagonal = np.r_[np.full(n, STEP_WEIGHT), np.full(self.count, -DAMPING)]
-        return saddle_pattern(self._sides[1], n), diagonal
+        return saddle_pattern(self._misses[1], n), diagonal
 
-    def _shortest_step(self, miss: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """NaN for the variables of a block that is undefined where it stands."""
-        n, (rows, _) = self.program.n, self._sides[1]
-        undefined = ~np.isfinite(miss + sum_by(rows, self.count, slopes))
-        slopes = np.where(undefined[:, rows], 0, slopes)
+    def _shortest_step(
+        self, miss: np.ndarray, slopes: np.ndarray, defined: np.ndarray
+    ) -> np.ndarray:
+        """A block that is not `defined` where it stands is left out, to spare the others."""
+        n, (rows, _) = self.program.n, self._misses[1]
+        if not defined.all():
+            counted = defined[:, self._block_of_row]
+            miss, slopes = np.where(counted, miss, 0), np.where(counted[:, rows], slopes, 0)
         pattern, diagonal = self._saddle
         targets = np.zeros((len(miss), len(diagonal)))
-        targets[:, n:] = np.where(undefined, 0, -miss)
+        targets[:, n:] = -miss
         entries = np.concatenate([slopes, slopes], axis=1)
-        found = solve_each(pattern, entries, np.broadcast_to(diagonal, targets.shape), targets)
-        broken = largest_by(self._block_of_row, self.blocks.number, undefined * 1.0) > 0
-        return np.where(broken[:, self.blocks.of_variable], np.nan, found[:, :n])
+        return np.asfortranarray(solve_each(pattern, entries, diagonal[None], targets)[:, :n])
 
 
-def _room(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """The change in each variable for a step of one in its logarithm or log-odds."""
-    room = 1 / (1 / (x - lower) + 1 / (upper - x))
-    return np.where(np.isfinite(room), room, np.maximum(np.abs(x), 1))
+def _if_above_zero(test: ca.SX, values: ca.SX) -> ca.SX:
+    """Zero elsewhere, even where the value is undefined."""
+    return ca.SX.binary(ca.OP_IF_ELSE_ZERO, test > 0, values)
 
 
-def _moved(x: np.ndarray, change: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    below, above, factor = x - lower, upper - x, np.exp(change)
-    between = lower + (upper - lower) * (below * factor / (below * factor + above))
-    bounded_below = np.where(np.isfinite(upper), between, lower + below * factor)
-    unbounded_below = np.where(
-        np.isfinite(upper), upper - above / factor, x + change * np.maximum(np.abs(x), 1)
-    )
-    return np.where(change == 0, x, np.where(np.isfinite(lower), bounded_below, unbounded_below))
+class _Ranges:
+    """`room` is the change in each variable for a small step in its logarithm or log-odds."""
+
+    def __init__(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.x, self.lower, self.upper = x, lower, upper
+        self._nearness_to_top = 1 / (upper - x)
+        self.room = 1 / (1 / (x - lower) + self._nearness_to_top)
+        self._endless = ~np.isfinite(self.room)
+        if self._endless.any():
+            self.room = np.where(self._endless, np.maximum(np.abs(x), 1), self.room)
+
+    def moved(self, change: np.ndarray) -> np.ndarray:
+        """A change that is NaN is none."""
+        growth = np.expm1(change)
+        growth /= 1 + self.room * self._nearness_to_top * growth
+        if self._endless.any():
+            growth = np.where(self._endless, change, growth)
+        x = np.minimum(np.maximum(self.x + self.room * growth, self.lower), self.upper)
+        return np.where(np.abs(growth) > 0, x, self.x)
 
 
 def jittered(
     x: np.ndarray, spread: np.ndarray, lower: np.ndarray, upper: np.ndarray, seed: int = 0
 ) -> np.ndarray:
     """Random steps of about `spread`, in the same logarithms and odds."""
-    return _moved(x, spread * np.random.default_rng(seed).standard_normal(x.shape), lower, upper)
+    change = spread * np.random.default_rng(seed).standard_normal(x.shape)
+    return _Ranges(x, lower, upper).moved(change)

@@ -1,5 +1,6 @@
 """A small linear system for each of many points, all with one pattern of entries."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def solve_each(
         if size <= LARGEST_DENSE_SOLVE:
             matrices = plus_diagonal(as_dense(pattern, entries, size, size), diagonal)
             return np.linalg.solve(matrices, targets[..., None])[..., 0]
+        diagonal = np.broadcast_to(diagonal, targets.shape)
         # The systems stand along the diagonal of one sparse matrix.
         offsets = size * np.arange(count)[:, None]
         rows, columns = ((offsets + np.r_[part, :size]).ravel() for part in pattern)
@@ -30,7 +32,10 @@ def solve_each(
     except (np.linalg.LinAlgError, RuntimeError):
         if count == 1:
             return np.full(targets.shape, np.nan)
-        halves = slice(count // 2), slice(count // 2, None)
+        diagonal, halves = (
+            np.broadcast_to(diagonal, targets.shape),
+            (slice(count // 2), slice(count // 2, None)),
+        )
         return np.vstack([solve_each(pattern, entries[k], diagonal[k], targets[k]) for k in halves])
 
 
@@ -68,11 +73,24 @@ def sum_by(labels: np.ndarray, count: int, values: np.ndarray) -> np.ndarray:
 
 def _gathered(combine: np.ufunc, labels: np.ndarray, count: int, values: np.ndarray) -> np.ndarray:
     if count == 1:
-        return combine.reduce(values, axis=1, initial=0.0, keepdims=True)
-    found = np.zeros((count, len(values)))
-    if 20 * len(values) > len(labels):
-        for label, column in zip(labels.tolist(), values.T, strict=True):
-            combine(found[label], column, out=found[label])
-    else:
-        combine.at(found, labels, values.T)
+        return combine.reduce(values, axis=1, initial=0, keepdims=True)
+    padded = np.zeros((len(labels) + 1, len(values)), values.dtype)
+    padded[:-1] = values.T
+    if (places := _places_by_label(labels.tobytes(), count)) is not None:
+        return combine.reduce(padded.take(places, axis=0), axis=0, initial=0).T
+    found = np.zeros((count, len(values)), values.dtype)
+    combine.at(found, labels, padded[:-1])
     return found.T
+
+
+@lru_cache(maxsize=256)
+def _places_by_label(packed: bytes, count: int) -> np.ndarray | None:
+    """A column for each label, filled up with −1; None if it would be mostly filling."""
+    labels = np.frombuffer(packed, int)
+    sizes = np.bincount(labels, minlength=count)
+    if sizes.max(initial=0) * count > 4 * len(labels) + 100:
+        return None
+    order = np.argsort(labels, kind="stable")
+    places = np.full((sizes.max(initial=0), count), -1)
+    places[np.arange(len(labels)) - np.repeat(sizes.cumsum() - sizes, sizes), labels[order]] = order
+    return places

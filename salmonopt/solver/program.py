@@ -273,7 +273,9 @@ def entries_of(matrix: ca.SX) -> ca.SX:
 
 
 def pick(symbols: ca.SX, chosen: np.ndarray) -> ca.SX:
-    return symbols[np.flatnonzero(chosen).tolist(), 0] if chosen.any() else ca.SX(0, 1)
+    """By a mask, or by their places."""
+    places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+    return symbols[places.tolist(), 0] if len(places) else ca.SX(0, 1)
 
 
 def pattern_of(sparsity: ca.Sparsity) -> tuple[np.ndarray, np.ndarray]:
