@@ -94,11 +94,12 @@ class Balances:
         ease: np.ndarray | float = 1.0,
         steps: int = 30,
         longest: float = LONGEST_STEP,
-        within: float = MET,
+        last_step: float = 0.0,
     ) -> Settled:
         """`ease` says how readily each variable moves, and 0 holds it.
 
         A block whose stocks are zero is left out, and one that cannot be met is given zero stocks.
+        A step shorter than `last_step` is taken on trust, and leaves a miss of about its square.
         """
         program, blocks = self.program, self.blocks
         found = Settled(np.array(x, float, order="F"), np.ones((len(x), blocks.number), bool))
@@ -113,7 +114,7 @@ class Balances:
             ranges = _Ranges(x, lower, upper)
             miss, slopes = self._measure(x, p, ranges.room * ease, alive)
             worst, leverage = self._standing(miss, slopes)
-            met = (worst <= np.minimum(within, 1e-3 * leverage)) & (leverage > MET / 10)
+            met = (worst <= np.minimum(MET, 1e-3 * leverage)) & (leverage > MET / 10)
             lost = unmet = alive & ~met
             # The last few steps are kept for the survivors to settle without the lost.
             giving_up = step == steps or (blocks.number > 1 and step == steps - 4)
@@ -125,6 +126,7 @@ class Balances:
                     lost |= stalled & ~self._by_block(program.positive & (change > 0))
                 share = np.minimum(longest / length, 1) * (unmet & ~lost)
                 x = ranges.moved(change * self._of_variables(share))
+                unmet = unmet & ~((length < last_step) & (worst < last_step))
             if lost.any():
                 x = np.where(program.positive & self._of_variables(lost), 0, x)
                 alive = alive & ~lost

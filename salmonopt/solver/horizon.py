@@ -57,9 +57,7 @@ def projected(program: Program, p: np.ndarray, x: np.ndarray) -> np.ndarray:
     stocks, balances = program.positive, program.equality
     if stocks.sum() != balances.sum():
         return x[:0]
-    rows, columns = program.jacobian_pattern
-    used = balances[rows] & stocks[columns]
-    pattern = (np.cumsum(balances) - 1)[rows[used]], (np.cumsum(stocks) - 1)[columns[used]]
+    used, pattern = program.stock_pattern
     settled = [x[:0]]
     for _ in range(PROJECTION_STEPS):
         _, g, _, jacobian = program.first_order(x, np.tile(p, (len(x), 1)))

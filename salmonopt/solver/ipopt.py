@@ -9,7 +9,7 @@ import numpy as np
 
 from salmonopt.interrupts import is_pending, stop_if_pending
 from salmonopt.solver.linear import as_dense
-from salmonopt.solver.program import Program
+from salmonopt.solver.program import Program, is_near
 
 CONVERGED, INFEASIBLE, DIVERGING, STOPPED = (0, 1), 2, 4, 5
 OUT_OF_ITERATIONS, UNDEFINED = -1, -13
@@ -171,9 +171,7 @@ class _Scaled:
         if self.effort.known and (np.abs(x) > FAR * np.maximum(self.scale[0], 1)).any():
             return False
         for known in self.effort.known:
-            if (
-                np.abs(x - known) <= 0.02 * np.abs(known) + 0.002 * np.minimum(self.scale, 1)
-            ).all():
+            if is_near(x, known, self.scale[0]):
                 self.known = known
                 return False
         # Progress is a lower objective, or a residual that has halved.

@@ -10,7 +10,7 @@ import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.confirm import Opinion
-from salmonopt.solver.linear import largest_by, sum_by
+from salmonopt.solver.linear import Pattern, largest_by, sum_by
 
 SMALL = 60  # variables; a larger model is surveyed at a few points only
 
@@ -49,6 +49,12 @@ def rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return (
         values.T.compress(rows, axis=-1) if rows.dtype == bool else values.T.take(rows, axis=-1)
     ).T
+
+
+def is_near(x: np.ndarray, optimum: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """So near that a search which has come this far will end there."""
+    allowed = 0.02 * np.abs(optimum) + 0.002 * np.minimum(typical, 1)
+    return np.asarray((np.abs(x - optimum) <= allowed).all(axis=-1))
 
 
 @dataclass(eq=False)
@@ -153,6 +159,14 @@ class Program:
     def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return pattern_of(self._jacobian.sparsity())
 
+    @cached_property
+    def stock_pattern(self) -> tuple[np.ndarray, Pattern]:
+        """Which entries of the Jacobian are of a balance by a stock, and their pattern alone."""
+        rows, columns = self.jacobian_pattern
+        used = self.equality[rows] & self.positive[columns]
+        of_balance, of_stock = np.cumsum(self.equality) - 1, np.cumsum(self.positive) - 1
+        return used, (of_balance[rows[used]], of_stock[columns[used]])
+
     def involves(self, variables: np.ndarray) -> np.ndarray:
         """Which rows hold any of these variables."""
         rows, columns = self.jacobian_pattern
@@ -165,6 +179,14 @@ class Program:
     @cached_property
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return pattern_of(self._second_order[3].sparsity())
+
+    def height(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """f alone."""
+        return self._f(x, p)[0][:, 0]
+
+    @cached_property
+    def _f(self) -> Compiled:
+        return Compiled([self.x, self.p], [self.f])
 
     @cached_property
     def first_order(self) -> Compiled:

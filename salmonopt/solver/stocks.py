@@ -164,13 +164,20 @@ class Stocks:
                 of_variable[variable] = rest if shared[variable] else blocks.pop()
             undecided -= served.keys()
 
-    def survivors(self, x: np.ndarray, p: np.ndarray, ease: np.ndarray, steps: int = 30) -> Settled:
+    def survivors(
+        self,
+        x: np.ndarray,
+        p: np.ndarray,
+        ease: np.ndarray,
+        steps: int = 30,
+        last_step: float = 0.0,
+    ) -> Settled:
         """The equilibria near these points, without the stocks that cannot live there.
 
         `alive` has a column for each stock, and a row is all False if it is no equilibrium.
         """
         ease = np.where(self.shared, 0, ease)
-        found = self.apart.settle(x, p, ease, steps)
+        found = self.apart.settle(x, p, ease, steps, last_step=last_step)
         blocks = self.apart.blocks
         if self._needs.any():
             p = np.broadcast_to(p, (len(x), p.shape[-1]))

@@ -57,7 +57,7 @@ class Spread:
         )
         whole = np.zeros((len(starts) * len(shares), len(self.kept)))
         whole[:, self.kept] = line.reshape(len(whole), -1)
-        found, sound = self.survey.settled(whole, RELUCTANT, steps=12 if positive.any() else 5)
+        found, sound = self.survey.settled(whole, RELUCTANT, 12 if positive.any() else 5, 1e-5)
         sound &= (found[:, self.kept][:, positive] > 0).all(axis=1)
         return np.where(sound[:, None], found[:, self.kept], np.nan).reshape(line.shape)
 
@@ -86,7 +86,7 @@ class Survey:
         return self._dense() if self.program.small else self._sparse()
 
     def settled(
-        self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25
+        self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25, last_step: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """The points on the equalities, and which of them got there.
 
@@ -96,7 +96,7 @@ class Survey:
         if not self.program.equality.any():
             return x, np.ones(len(x), bool)
         weights = ease if isinstance(ease, np.ndarray) else np.where(is_stock, 1.0, ease)
-        found = self.stocks.survivors(x, self.p, weights, steps)
+        found = self.stocks.survivors(x, self.p, weights, steps, last_step)
         return found.x, np.asarray(found.alive.any(axis=1))
 
     def _sound(self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25) -> np.ndarray:

@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from salmonopt.errors import InputError
-from salmonopt.solver.balances import Balances
-from salmonopt.solver.leaping import can_leap, leap
+from salmonopt.solver.leaping import leap
 from salmonopt.solver.reach import Shortfall, find_shortfall
 from salmonopt.solver.search import Ending, Optimum, Search
 from salmonopt.solver.starts import USUAL_STARTS, Starts, peaks_of_scans
@@ -58,14 +57,14 @@ class Attempt:
 
     def look_further(self) -> None:
         """Go downhill from many surveyed points at once, and search from any that ends better."""
-        program, best = self.model.program, self.best
-        if best is None or self.starts is None or not can_leap(program):
+        program, balances, best = self.model.program, self.model.balances, self.best
+        if best is None or self.starts is None or balances is None:
             return
         surveyed = self.starts.spread.points
         chosen = np.unique(np.linspace(0, len(surveyed) - 1, min(LEAPS, len(surveyed))).astype(int))
         points = best.point.take(0 * chosen)
         points.x, points.side = surveyed[chosen], 0 * points.side
-        f = leap(Balances(program), points)
+        f = leap(balances, points, [found.point.x[0 * chosen] for found in self.search.optima])
         f[~(program.violations(points.x, self.search.p)[2] <= 0) | np.isnan(f)] = np.inf
         if len(f) and best.beaten_by(f.min()):
             self.search.descend(points.x[f.argmin()])

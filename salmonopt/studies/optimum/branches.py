@@ -12,7 +12,9 @@ from salmonopt.inputs.formulations import Formulation
 from salmonopt.modelling import Branch
 from salmonopt.modelling.names import dotted_name
 from salmonopt.modelling.structure import is_absent, no_ceiling
+from salmonopt.solver.balances import Balances
 from salmonopt.solver.labels import ModelError
+from salmonopt.solver.leaping import can_leap
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.prices import Prices
 from salmonopt.solver.readings import Margins, Readings
@@ -64,6 +66,13 @@ class BranchModel:
     def built(cls, formulation: Formulation, name: str, branch: Branch) -> "BranchModel":
         with located(formulation):
             return cls(formulation, name, Translation(branch.build()))
+
+    @cached_property
+    def balances(self) -> Balances | None:
+        """To leap along; None unless the stocks follow from the other variables."""
+        if not can_leap(self.program):
+            return None
+        return self.translation.stocks.together if self is self.whole else Balances(self.program)
 
     def varied(self, variant: Variant) -> "BranchModel":
         if variant not in self._variants:

@@ -1,13 +1,13 @@
 """The local optima of one branch across many scenarios, carried along by Newton's method."""
 
+from collections.abc import Sequence
 from dataclasses import fields
-from functools import cached_property
 
 import numpy as np
 
 from salmonopt.solver.balances import Balances
 from salmonopt.solver.checks import check
-from salmonopt.solver.leaping import can_leap, far_ends, leap
+from salmonopt.solver.leaping import far_ends, leap
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import ON_BOUND, converge, refine, with_empty_stocks_priced
@@ -46,10 +46,12 @@ def carry(
     p: np.ndarray,
     revise: bool = False,
     along: Balances | None = None,
+    known: Sequence[np.ndarray] = (),
 ) -> Found:
     """From each start to the optimum for its new p; with `revise`, on whatever active set.
 
-    A start that is far off first leaps `along` the balances.
+    A start that is far off first leaps `along` the balances, and is dropped if it nears an
+    optimum that is `known` for its p.
     """
     found = Found(program, p)
     size = program.n + program.m
@@ -59,7 +61,11 @@ def carry(
         points = starts.take(rows)
         points.p = rows_of(p, rows)
         if along:
-            found.downhill[rows] = leap(along, points)
+            found.downhill[rows] = leap(along, points, [rows_of(x, rows) for x in known])
+            landed = found.downhill[rows] != np.inf
+            rows, points = rows[landed], points.take(landed)
+        if not rows.size:
+            continue
         if revise:
             measures, checks = refine(program, points, NEWTON_STEPS, rounds=2)
         else:
@@ -83,10 +89,6 @@ class Tracks:
         self.count = np.zeros(len(p), int)
         # How good an optimum that was last carried to a row, and did not arrive, could be there.
         self.astray = np.full(len(p), np.inf)
-
-    @cached_property
-    def _balances(self) -> Balances | None:
-        return Balances(self.program) if can_leap(self.program) else None
 
     def add_optimum(self, row: int, optimum: Optimum) -> None:
         found = Found(self.program, optimum.point.p)
@@ -117,13 +119,22 @@ class Tracks:
     def try_far_ends(self, rows: np.ndarray) -> bool:
         """Says whether any row has gained an optimum."""
         rows, gained = rows[self.count[rows] > 0], False
-        if not self._balances or not rows.size:
+        if not self.model.balances or not rows.size:
             return False
         first = self.slots[0]
-        for chosen, starts in far_ends(self._balances, first.points.take(rows), first.f[rows]):
-            found = carry(self.program, starts, starts.p, True, self._balances)
+        for chosen, starts in far_ends(self.model.balances, first.points.take(rows), first.f[rows]):
+            found = carry(
+                self.program, starts, starts.p, True, self.model.balances, self._known(rows[chosen])
+            )
             gained |= bool(self.add(rows[chosen], found).any())
         return gained
+
+    def _known(self, rows: np.ndarray) -> list[np.ndarray]:
+        held = self.count[rows, None]
+        return [
+            np.where(held > k, self.slots[k].points.x[rows], np.nan)
+            for k in range(held.max(initial=0))
+        ]
 
     def forget(self, rows: np.ndarray) -> None:
         self.count[rows] = 0
@@ -143,7 +154,8 @@ class Tracks:
                 self.slots[k].points.take(sources[chosen]),
                 self.p[rows[chosen]],
                 revise,
-                self._balances if far else None,
+                self.model.balances if far else None,
+                self._known(rows[chosen]) if far else (),
             )
             gained[chosen] += self.add(rows[chosen], found)
             lost = np.where(np.isfinite(found.f), np.inf, np.fmax(found.downhill, -np.inf))
