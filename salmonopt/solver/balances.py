@@ -13,14 +13,12 @@ import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.expressions import constant
-from salmonopt.solver.linear import Pattern, largest_by, saddle_pattern, solve_each, sum_by
+from salmonopt.solver.linear import Pattern, largest_by, shortest_solutions, sum_by
 from salmonopt.solver.program import Program, entries_of, pattern_of, pick, rows_of
 from salmonopt.solver.terms import split
 
 MET = 1e-12
 LONGEST_STEP = 3.0  # in logarithms
-# Björck's scaling: near extinction the Jacobian is all but singular, and this keeps its digits.
-STEP_WEIGHT, DAMPING = 1e-7, 1e-22
 # A stock is falling to zero once no step could mend this share of its imbalance.
 HOPELESS = 1e-4
 
@@ -171,25 +169,15 @@ class Balances:
         leverage = largest_by(self._block_of_row, number, levers * self._of_stocks)
         return largest_by(self._block_of_row, number, np.abs(miss)), leverage + ~self._has_stocks
 
-    @cached_property
-    def _saddle(self) -> tuple[Pattern, np.ndarray]:
-        n = self.program.n
-        diagonal = np.r_[np.full(n, STEP_WEIGHT), np.full(self.count, -DAMPING)]
-        return saddle_pattern(self._misses[1], n), diagonal
-
     def _shortest_step(
         self, miss: np.ndarray, slopes: np.ndarray, defined: np.ndarray
     ) -> np.ndarray:
         """A block that is not `defined` where it stands is left out, to spare the others."""
-        n, (rows, _) = self.program.n, self._misses[1]
+        pattern = self._misses[1]
         if not defined.all():
             counted = defined[:, self._block_of_row]
-            miss, slopes = np.where(counted, miss, 0), np.where(counted[:, rows], slopes, 0)
-        pattern, diagonal = self._saddle
-        targets = np.zeros((len(miss), len(diagonal)))
-        targets[:, n:] = -miss
-        entries = np.concatenate([slopes, slopes], axis=1)
-        return np.asfortranarray(solve_each(pattern, entries, diagonal[None], targets)[:, :n])
+            miss, slopes = np.where(counted, miss, 0), np.where(counted[:, pattern[0]], slopes, 0)
+        return shortest_solutions(pattern, slopes, self.program.n, -miss)
 
 
 def _if_above_zero(test: ca.SX, values: ca.SX) -> ca.SX:

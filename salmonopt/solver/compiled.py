@@ -10,9 +10,8 @@ import numpy as np
 
 from salmonopt.solver.vectorised import vectorise
 
-MANY = 600  # points
+MANY, LARGEST_BATCH = 400, 32  # points
 SMALL = 400  # inputs
-MOST_BUFFERS = 150
 NOTHING = ca.SX(0, 1)
 
 
@@ -39,19 +38,22 @@ class Compiled:
             given = np.ascontiguousarray(np.concatenate(inputs, axis=1, dtype=float))
             found = np.empty((len(given), self._spans[-1][1]))
             if found.size:
-                buffer, evaluate = self._buffer_for(len(given))
-                if given.size:
-                    buffer.set_arg(0, given.data)
-                buffer.set_res(0, found.data)
-                evaluate()
+                self._by_row(given, found)
         return [found[:, start:stop] for start, stop in self._spans]
 
-    def _buffer_for(self, count: int) -> tuple[Any, Callable[[], None]]:
-        if count not in self._buffers:
-            if len(self._buffers) > (MOST_BUFFERS if self._small else 1):
-                self._buffers = {1: self._buffers[1]}
-            self._buffers[count] = self.function.map(count).buffer()
-        return self._buffers[count]
+    def _by_row(self, given: np.ndarray, found: np.ndarray) -> None:
+        """In batches of a few sizes, since CasADi takes long to prepare each new size."""
+        start, largest = 0, LARGEST_BATCH if self._small else 1
+        while left := len(given) - start:
+            size = min(1 << left.bit_length() - 1, largest)
+            if size not in self._buffers:
+                self._buffers[size] = self.function.map(size).buffer()
+            buffer, evaluate = self._buffers[size]
+            if given.size:
+                buffer.set_arg(0, given[start : start + size].data)
+            buffer.set_res(0, found[start : start + size].data)
+            evaluate()
+            start += size
 
     @cached_property
     def _by_column(self) -> Callable[[np.ndarray], np.ndarray] | None:

@@ -45,20 +45,18 @@ OPERATIONS: dict[int, Callable[..., Any]] = {
 
 def vectorise(function: ca.Function) -> Callable[[np.ndarray], np.ndarray] | None:
     """From inputs[entry, point] to outputs[entry, point]; None if an operation is not listed."""
-    steps = []
+    steps: list[tuple[Any, ...]] = []
     for k in range(function.n_instructions()):
         code = function.instruction_id(k)
-        if code not in OPERATIONS and code not in (ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT):
+        if code == ca.OP_CONST:
+            operands = [np.float64(function.instruction_constant(k))]
+        elif code in OPERATIONS or code in (ca.OP_INPUT, ca.OP_OUTPUT):
+            operands = function.instruction_input(k)
+        else:
             return None
-        constant = np.float64(function.instruction_constant(k)) if code == ca.OP_CONST else None
+        first, second = [*operands, None][:2]
         steps.append(
-            (
-                OPERATIONS.get(code),
-                code,
-                function.instruction_input(k),
-                function.instruction_output(k)[-1],
-                constant,
-            )
+            (OPERATIONS.get(code), code, first, second, function.instruction_output(k)[-1])
         )
     registers, height = function.sz_w(), function.numel_out(0)
 
@@ -66,13 +64,15 @@ def vectorise(function: ca.Function) -> Callable[[np.ndarray], np.ndarray] | Non
         work: list[Any] = [None] * registers
         outputs = np.empty((height, inputs.shape[1]))
         with np.errstate(all="ignore"):
-            for operation, code, sources, target, constant in steps:
-                if operation is not None:
-                    work[target] = operation(*[work[source] for source in sources])
+            for operation, code, first, second, target in steps:
+                if operation is not None and second is not None:
+                    work[target] = operation(work[first], work[second])
+                elif operation is not None:
+                    work[target] = operation(work[first])
                 elif code == ca.OP_OUTPUT:
-                    outputs[target] = work[sources[0]]
+                    outputs[target] = work[first]
                 else:
-                    work[target] = inputs[sources[1]] if constant is None else constant
+                    work[target] = first if second is None else inputs[second]
         return outputs
 
     return evaluate
