@@ -5,7 +5,8 @@ Newton steps then lead downhill along the balances, taking up bounds and letting
 limits are left to `refine`, which finishes the job and checks it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from salmonopt.solver.program import Points, Program, is_near, rows_of
 from salmonopt.solver.survey import RELUCTANT
 
 ROUNDS, MOST_CHOICES = 40, 20
-FIRST_DAMPING, EASING, TIGHTENING = 0.01, 6, 8
+FIRST_DAMPING, MOST_DAMPING, EASING, TIGHTENING = 0.01, 1e6, 6, 8
 NEAR_ENOUGH = 2e-3  # in relative slope
 DWINDLED = 1e-7
 LONGEST_FALL, LAST_STEP = 3, 3e-4  # of a stock, in logarithms
@@ -29,29 +30,38 @@ def can_leap(program: Program) -> bool:
     return bool(balanced and program.small and not program.dated)
 
 
-def leap(balances: Balances, points: Points, known: Sequence[np.ndarray] = ()) -> np.ndarray:
+def leap(
+    balances: Balances,
+    points: Points,
+    known: Sequence[np.ndarray] = (),
+    pinned: np.ndarray | None = None,
+) -> np.ndarray:
     """Move the points in place; their p is already the new one.
 
+    A `pinned` variable stays on its bound until the others can gain no more.
     Gives the f that each has come down to. That is infinite where no stock can live, and where
     the way leads to an optimum in `known`, each of which has a row, or NaN, for every point.
     """
     program = balances.program
-    _settle(balances, points)
+    pinned = np.zeros(points.x.shape, bool) if pinned is None else pinned.copy()
+    _settle(balances, points, pinned)
     points.row_side[:], first = program.equality, points.x.copy()
-    height = np.full(len(points), np.inf)
+    height, damping = np.full(len(points), np.inf), np.full(len(points), FIRST_DAMPING)
     moving = np.flatnonzero((points.x[:, program.positive] > 0).all(axis=1))
-    damping = np.full(len(points), FIRST_DAMPING)
     for _ in range(ROUNDS):
         for optimum in known:
             is_met = is_near(*(rows_of(x, moving) for x in (points.x, optimum, points.typical)))
             height[moving[is_met]], moving = np.inf, moving[~is_met]
         if not moving.size:
             break
-        measures = _with_bounds_that_hold(program, points.take(moving))
-        here, height[moving] = measures.points, measures.f
+        measures = _priced(program, points.take(moving))
+        stuck = damping[moving] > MOST_DAMPING
+        still_pinned = _take_up_bounds(measures, rows_of(pinned, moving), stuck)
+        damping[moving[(pinned[moving] & ~still_pinned).any(axis=1)]] = FIRST_DAMPING
+        here, height[moving], pinned[moving] = measures.points, measures.f, still_pinned
         points.y[moving], points.side[moving] = here.y, here.side
         points.typical[moving] = here.typical
-        goes_on = (measures.stationarity > NEAR_ENOUGH) & (damping[moving] < 1e6)
+        goes_on = (measures.stationarity > NEAR_ENOUGH) & (damping[moving] <= MOST_DAMPING)
         goes_on &= (here.x > DWINDLED * first[moving])[:, program.positive].all(axis=1)
         if not goes_on.any():
             break
@@ -64,6 +74,29 @@ def leap(balances: Balances, points: Points, known: Sequence[np.ndarray] = ()) -
     return height
 
 
+class Faces(NamedTuple):
+    """Starts for other optima, each made from the optimum numbered in `sources`."""
+
+    sources: np.ndarray
+    starts: Points
+    pinned: np.ndarray
+
+
+def faces(program: Program, optima: Points) -> Faces:
+    """Each choice in turn on each bound that it is not on.
+
+    Rival optima mostly differ in what they leave alone or take whole, as when fishing either of
+    two classes hard is better than fishing both a little.
+    """
+    choices = np.flatnonzero(~program.positive)[:MOST_CHOICES]
+    ends = np.stack(program.bounds(optima.p)[:2])[:, :, choices]
+    end, sources, choice = np.nonzero(np.isfinite(ends) & (ends != optima.x[:, choices]))
+    starts = optima.take(sources)
+    pinned = choices[choice, None] == np.arange(program.n)
+    starts.side[pinned] = 2 * end - 1
+    return Faces(sources, starts, pinned)
+
+
 def _balanced(balances: Balances, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With the stocks that follow from the other variables; and f, infinite if there are none."""
     program = balances.program
@@ -71,30 +104,7 @@ def _balanced(balances: Balances, x: np.ndarray, p: np.ndarray) -> tuple[np.ndar
     return found.x, np.where(found.alive.all(axis=1), program.height(found.x, p), np.inf)
 
 
-def far_ends(
-    balances: Balances, points: Points, f: np.ndarray
-) -> Iterator[tuple[np.ndarray, Points]]:
-    """Starts for other optima: each choice in turn at a far bound, where that is no dead end.
-
-    Along the way to a bound the objective may dip and rise again. Gives the rows, and the starts.
-    """
-    program, bounds = balances.program, balances.program.bounds(points.p)
-    for choice in np.flatnonzero(~program.positive)[:MOST_CHOICES]:
-        for ends in (bounds.lower[:, choice], bounds.upper[:, choice]):
-            rows = np.flatnonzero(np.isfinite(ends) & (ends != points.x[:, choice]))
-            starts, heights = points.take(rows), []
-            way = ends[rows] - starts.x[:, choice]
-            for left in (0.15, 0):
-                starts.x[:, choice] = ends[rows] - left * way
-                starts.x, height = _balanced(balances, starts.x, starts.p)
-                heights.append(height)
-            promising = heights[1] < np.maximum(f[rows], heights[0])
-            starts.side[:, choice] = 0
-            if (promising := promising & np.isfinite(heights[0])).any():
-                yield rows[promising], starts.take(promising)
-
-
-def _settle(balances: Balances, points: Points) -> None:
+def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:
     """Under the same plan if the stocks can bear it, and else under one that does little."""
     program = balances.program
     lower, upper = program.bounds(points.p)[:2]
@@ -103,24 +113,31 @@ def _settle(balances: Balances, points: Points) -> None:
     found = balances.settle(x, points.p, ease, 12, 6, LAST_STEP)
     dead = np.flatnonzero(~found.alive.all(axis=1))
     least = np.clip(0, lower, upper)
-    gentle = np.where(program.positive, x, least + 0.1 * (x - least))[dead]
+    gentle = np.where(program.positive | pinned, x, least + 0.1 * (x - least))[dead]
     found.x[dead] = balances.settle(gentle, points.p[dead], ease, 20, 6, LAST_STEP).x
     points.x = found.x
 
 
-def _with_bounds_that_hold(program: Program, points: Points) -> Measures:
-    """With the multipliers that the stocks' own conditions give."""
-    bounds = program.bounds(points.p)
+def _priced(program: Program, points: Points) -> Measures:
     points.typical = np.where(program.positive, points.x, points.typical)
     points.y = _stock_prices(program, points)
-    measures = Measures(program, points, bounds)
-    held = [
-        (points.x <= bounds.lower) & (measures.slope > 0),
-        (points.x >= bounds.upper) & (measures.slope < 0),
+    return Measures(program, points, program.bounds(points.p))
+
+
+def _take_up_bounds(measures: Measures, pinned: np.ndarray, stuck: np.ndarray) -> np.ndarray:
+    """Those that hold a variable back, or that it is pinned to. Gives the pins that stay."""
+    points, bounds = measures.points, measures.bounds
+    sides = [
+        (points.x <= bounds.lower) & ((measures.slope > 0) | (points.x < bounds.upper)),
+        points.x >= bounds.upper,
     ]
-    points.side = np.select(held, [-1, 1], 0).astype(np.int8)
+    side = np.select(sides, [-1, 1], 0).astype(np.int8)
+    holds = side * measures.slope < 0
+    could_gain = ((np.abs(measures.relative_slope) > NEAR_ENOUGH) & ~holds & ~pinned).any(axis=1)
+    pinned = pinned & (could_gain & ~stuck)[:, None]
+    points.side = side * (holds | pinned)
     measures.free = points.side == 0
-    return measures
+    return pinned
 
 
 def _stock_prices(program: Program, points: Points) -> np.ndarray:

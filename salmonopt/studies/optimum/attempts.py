@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from salmonopt.errors import InputError
-from salmonopt.solver.leaping import leap
+from salmonopt.solver.leaping import faces, leap
 from salmonopt.solver.reach import Shortfall, find_shortfall
 from salmonopt.solver.search import Ending, Optimum, Search
 from salmonopt.solver.starts import USUAL_STARTS, Starts, peaks_of_scans
@@ -56,15 +56,18 @@ class Attempt:
         return "edge" if self.search.ended("vanished") else "failed"
 
     def look_further(self) -> None:
-        """Go downhill from many surveyed points at once, and search from any that ends better."""
+        """Go downhill from many starts at once, and search from any that ends better."""
         program, balances, best = self.model.program, self.model.balances, self.best
         if best is None or self.starts is None or balances is None:
             return
-        surveyed = self.starts.spread.points
+        surveyed, beside = self.starts.spread.points, faces(program, best.point)
         chosen = np.unique(np.linspace(0, len(surveyed) - 1, min(LEAPS, len(surveyed))).astype(int))
-        points = best.point.take(0 * chosen)
-        points.x, points.side = surveyed[chosen], 0 * points.side
-        f = leap(balances, points, [found.point.x[0 * chosen] for found in self.search.optima])
+        points = best.point.take(np.r_[0 * chosen, beside.sources])
+        points.x = np.vstack([surveyed[chosen], beside.starts.x])
+        points.side = np.vstack([0 * points.side[: len(chosen)], beside.starts.side])
+        pinned = np.vstack([np.zeros((len(chosen), program.n), bool), beside.pinned])
+        known = [np.repeat(found.point.x, len(points), axis=0) for found in self.search.optima]
+        f = leap(balances, points, known, pinned)
         f[~(program.violations(points.x, self.search.p)[2] <= 0) | np.isnan(f)] = np.inf
         if len(f) and best.beaten_by(f.min()):
             self.search.descend(points.x[f.argmin()])

@@ -1,14 +1,20 @@
 """Looking for a better point than a carried optimum, as a run does with its survey."""
 
+from collections.abc import Collection
+
 import numpy as np
+from scipy.spatial import KDTree
 
 from salmonopt.solver.measures import TOLERANCE
 from salmonopt.solver.search import CLEARLY_BETTER
 from salmonopt.solver.survey import RELUCTANT
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.outcome import Outcome
+from salmonopt.studies.sweep.places import is_sparse
+from salmonopt.studies.sweep.tracks import Tracks, kinds, least
 
 POINTS_PER_ANCHOR = 12
+LONG_STEP = 0.1  # as a share of the objective
 
 
 def telling_points(whole: BranchModel, outcome: Outcome) -> np.ndarray:
@@ -38,3 +44,17 @@ def beaten(whole: BranchModel, p: np.ndarray, f: np.ndarray, points: np.ndarray)
     better = value < f[row] - CLEARLY_BETTER * np.abs(f[row])
     hit = better & found.alive.any(axis=1) & (over_limit <= TOLERANCE)
     return np.bincount(row, hit, len(f)) > 0
+
+
+def trail_an_unlike_neighbour(
+    places: np.ndarray, tracks: Collection[Tracks], rows: np.ndarray
+) -> np.ndarray:
+    """Across a long step, an optimum can exist and yet be out of reach of Newton's method."""
+    if is_sparse(places):
+        return np.zeros(len(rows), bool)
+    best, kind = least(tracks), kinds(tracks)
+    solved = np.flatnonzero(np.isfinite(best))
+    ranks = list(range(1, min(2 * places.shape[1] + 1, len(solved)) + 1))
+    near = solved[KDTree(places[solved]).query(places[rows], ranks)[1]]
+    far_better = best[near] < (best - LONG_STEP * np.abs(best))[rows, None]
+    return np.asarray(((kind[near] != kind[rows, None]) & far_better).any(axis=1))

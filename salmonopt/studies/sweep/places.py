@@ -1,6 +1,7 @@
 """Where scenarios lie in relation to each other."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from salmonopt.studies.sweep.design import Table
 
@@ -23,3 +24,18 @@ def far_apart(places: np.ndarray, count: int, first: int = 0) -> list[int]:
         distance[chosen] = -1
         chosen.append(int(distance.argmax()))
     return chosen
+
+
+def nearest(places: np.ndarray, rows: np.ndarray, sources: np.ndarray, rank: int = 1) -> np.ndarray:
+    """For each row, the nearest of the sources, or the next nearest, and so on by `rank`."""
+    return sources[KDTree(places[sources]).query(places[rows], k=[rank])[1][:, 0]]
+
+
+def is_sparse(places: np.ndarray) -> bool:
+    """With so many parameters, no row has a neighbour that is like it."""
+    return places.shape[1] > 3
+
+
+def some(rows: np.ndarray, most: int) -> np.ndarray:
+    """A seeded sample."""
+    return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, False)

@@ -1,13 +1,15 @@
 """The local optima of one branch across many scenarios, carried along by Newton's method."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from copy import copy
 from dataclasses import fields
+from itertools import combinations
 
 import numpy as np
 
 from salmonopt.solver.balances import Balances
 from salmonopt.solver.checks import check
-from salmonopt.solver.leaping import far_ends, leap
+from salmonopt.solver.leaping import faces, leap
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import ON_BOUND, converge, refine, with_empty_stocks_priced
@@ -36,6 +38,12 @@ class Found:
                 getattr(self.points, item.name)[rows] = getattr(points, item.name)
         self.f[rows], self.unique[rows] = f, unique
 
+    def take(self, rows: np.ndarray) -> "Found":
+        part = copy(self)
+        part.points, part.f = self.points.take(rows), self.f[rows]
+        part.downhill, part.unique = self.downhill[rows], self.unique[rows]
+        return part
+
     def copy_from(self, rows: np.ndarray, other: "Found", chosen: np.ndarray) -> None:
         self.assign(rows, other.points.take(chosen), other.f[chosen], other.unique[chosen])
 
@@ -47,6 +55,7 @@ def carry(
     revise: bool = False,
     along: Balances | None = None,
     known: Sequence[np.ndarray] = (),
+    pinned: np.ndarray | None = None,
 ) -> Found:
     """From each start to the optimum for its new p; with `revise`, on whatever active set.
 
@@ -61,7 +70,8 @@ def carry(
         points = starts.take(rows)
         points.p = rows_of(p, rows)
         if along:
-            found.downhill[rows] = leap(along, points, [rows_of(x, rows) for x in known])
+            pins = None if pinned is None else rows_of(pinned, rows)
+            found.downhill[rows] = leap(along, points, [rows_of(x, rows) for x in known], pins)
             landed = found.downhill[rows] != np.inf
             rows, points = rows[landed], points.take(landed)
         if not rows.size:
@@ -116,18 +126,29 @@ class Tracks:
         self.count[rows[new]] += 1
         return new
 
-    def try_far_ends(self, rows: np.ndarray) -> bool:
-        """Says whether any row has gained an optimum."""
-        rows, gained = rows[self.count[rows] > 0], False
-        if not self.model.balances or not rows.size:
-            return False
-        first = self.slots[0]
-        for chosen, starts in far_ends(self.model.balances, first.points.take(rows), first.f[rows]):
-            found = carry(
-                self.program, starts, starts.p, True, self.model.balances, self._known(rows[chosen])
+    def try_faces(self, rows: np.ndarray) -> None:
+        """Leap from the faces beside each row's best optimum."""
+        rows, along = rows[self.count[rows] > 0], self.model.balances
+        best = np.argmin([slot.f[rows] for slot in self.slots], axis=0)
+        for k in np.unique(best) if along else ():
+            sources, starts, pinned = faces(
+                self.program, self.slots[k].points.take(rows[best == k])
             )
-            gained |= bool(self.add(rows[chosen], found).any())
-        return gained
+            owners = rows[best == k][sources]
+            found = carry(self.program, starts, starts.p, True, along, self._known(owners), pinned)
+            waiting = np.flatnonzero(np.isfinite(found.f))
+            while waiting.size:  # a row takes up one optimum at a time
+                first = np.unique(owners[waiting], return_index=True)[1]
+                self.add(owners[waiting[first]], found.take(waiting[first]))
+                waiting = np.delete(waiting, first)
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether two optima of some row are on the same bounds, where no face tells them apart."""
+        return any(
+            (first.points.side == second.points.side)[np.isfinite(second.f)].all(axis=1).any()
+            for first, second in combinations(self.slots, 2)
+        )
 
     def _known(self, rows: np.ndarray) -> list[np.ndarray]:
         held = self.count[rows, None]
@@ -161,3 +182,20 @@ class Tracks:
             lost = np.where(np.isfinite(found.f), np.inf, np.fmax(found.downhill, -np.inf))
             self.astray[rows[chosen]] = np.minimum(self.astray[rows[chosen]], lost)
         return gained
+
+
+def least(tracks: Iterable[Tracks]) -> np.ndarray:
+    """The best f that each row has, over all branches."""
+    return np.min([slot.f for track in tracks for slot in track.slots], axis=0)
+
+
+def kinds(tracks: Collection[Tracks]) -> np.ndarray:
+    """A number for each row's best branch and active set."""
+    best = least(tracks)
+    found = np.zeros(len(best), int)
+    for k, track in enumerate(tracks):
+        for slot in track.slots:
+            won = np.flatnonzero((slot.f == best) & np.isfinite(best))
+            sides = np.c_[slot.points.side[won], slot.points.row_side[won]]
+            found[won] = k + sides @ np.random.default_rng(k).integers(2**40, size=sides.shape[1])
+    return found

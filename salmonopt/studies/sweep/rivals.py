@@ -1,0 +1,69 @@
+"""Looking for local optima that a row was not given by the source that it was carried from."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from salmonopt.studies.sweep.places import is_sparse, nearest, some
+from salmonopt.studies.sweep.tracks import Tracks
+
+SPREADING_ROUNDS = 30
+SAMPLED_ROWS, SAMPLED_SHARE = 120, 0.06
+FEW_CHOICES = 4  # with more, a sparse design has its faces tried at a sample of rows first
+
+
+class Rivals:
+    """`suspected` is true once there is any sign that a row can have several optima."""
+
+    def __init__(self, tracks: Collection[Tracks], places: np.ndarray, suspected: bool) -> None:
+        self.tracks, self.places, self.suspected = tracks, places, suspected
+        self.is_sparse = is_sparse(places)
+        self.reach = np.inf  # how far a row may be from one that has an optimum to pass on
+
+    def try_faces(self, rows: np.ndarray) -> None:
+        """At a sample first. In a dense design, neighbours pass on what a few rows find."""
+        for track in self.tracks:
+            choices = max(int((~track.program.positive).sum()), FEW_CHOICES)
+            first = len(rows) * FEW_CHOICES // choices if self.is_sparse else SAMPLED_ROWS
+            sample = some(rows, max(first, SAMPLED_ROWS))
+            track.try_faces(sample)
+            if track.count.max() > 1:
+                self.suspected = True
+                more = len(rows) if self.is_sparse else int(SAMPLED_SHARE * len(rows))
+                track.try_faces(some(np.setdiff1d(rows, sample), more))
+
+    def ask_neighbours(self, rows: np.ndarray, anchors: np.ndarray) -> None:
+        """An optimum that a row's own source lacks may exist at the row, and be the best there."""
+        for track in self.tracks if self.suspected and rows.size else ():
+            if self.is_sparse and self._faces_suffice(track, rows):
+                continue
+            # Where scattered rows have been through this, they speak for those around them.
+            ranks = 2 if self.is_sparse else 3 if self.reach > 0.5 else 0
+            for rank in range(1, min(len(anchors), ranks) + 1):
+                sources = nearest(self.places, rows, anchors, rank)
+                track.carry(rows, sources, revise=True, far=self.is_sparse)
+            self._spread(track, rows)
+
+    @staticmethod
+    def _faces_suffice(track: Tracks, rows: np.ndarray) -> bool:
+        """A leap knows no limits but bounds, and a face needs an optimum to be made from."""
+        unlimited = track.model.balances is not None and track.program.equality.all()
+        return bool(unlimited and track.count[rows].all() and not track.has_twins)
+
+    def _spread(self, track: Tracks, rows: np.ndarray) -> None:
+        """The rows that have more optima pass them on, until none is taken up."""
+        tried = np.full(len(self.places), -1)
+        for _ in range(SPREADING_ROUNDS):
+            gained = 0
+            for held in np.unique(track.count[rows]):
+                poorer, richer = rows[track.count[rows] == held], np.flatnonzero(track.count > held)
+                if poorer.size and richer.size:
+                    sources = nearest(self.places, poorer, richer)
+                    apart = np.linalg.norm(self.places[poorer] - self.places[sources], axis=1)
+                    untried = (sources != tried[poorer]) & (apart <= self.reach)
+                    tried[poorer] = sources
+                    gained += track.carry(
+                        poorer[untried], sources[untried], revise=True, far=self.is_sparse
+                    ).sum()
+            if not gained:
+                break
