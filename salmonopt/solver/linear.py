@@ -13,6 +13,7 @@ Pattern = tuple[np.ndarray, np.ndarray]  # the row and the column of each entry
 LARGEST_DENSE_SOLVE, MOST_ORTHOGONALISED = 40, 6
 # Björck's scaling, which keeps the digits of a shortest solution; and what keeps it finite.
 STEP_WEIGHT, DAMPING = 1e-7, 1e-29
+REPEATED = 1e-14  # a row with less of its length left than this only repeats the rows before it
 
 
 def solve_each(
@@ -55,10 +56,10 @@ def shortest_solutions(
     stop_if_pending()
     rows = np.zeros((height, width + 1, len(targets)))
     rows[pattern], rows[:, width] = entries.T, targets.T
-    squares = np.empty((height, len(targets)))
+    squares = REPEATED**2 * (rows[:, :width] ** 2).sum(axis=1)
     for k in range(height):
         products = (rows[k:, :width] * rows[k, :width]).sum(axis=1)
-        squares[k] = products[0] + DAMPING
+        squares[k] = np.where(products[0] > squares[k], products[0] + DAMPING, np.inf)
         rows[k + 1 :] -= (products[1:] / squares[k])[:, None] * rows[k]
     return (rows[:, :width] * (rows[:, width] / squares)[:, None]).sum(axis=0).T
 
