@@ -19,6 +19,7 @@ from salmonopt.solver.survey import RELUCTANT
 
 ROUNDS, MOST_CHOICES = 40, 20
 FIRST_DAMPING, MOST_DAMPING, EASING, TIGHTENING = 0.01, 1e6, 6, 8
+STIFF = 1e9  # a damping that holds a variable to the step that it is given
 NEAR_ENOUGH = 2e-3  # in relative slope
 DWINDLED = 1e-7
 LONGEST_FALL, LAST_STEP = 3, 3e-4  # of a stock, in logarithms
@@ -154,9 +155,16 @@ def _stock_prices(program: Program, points: Points) -> np.ndarray:
 
 
 def _stepped(measures: Measures, damping: np.ndarray) -> np.ndarray:
-    program, x = measures.program, measures.points.x
+    """A choice that would pass a bound stops on it, and the others make the best of that."""
+    program, x, (lower, upper) = measures.program, measures.points.x, measures.bounds[:2]
     matrices = Matrices(measures, measures.free, measures.active)
     matrices.damping = np.where(program.positive, matrices.damping, damping[:, None])
     dx = matrices.newton_step(measures.slope, measures.gap)[0]
+    stopped = np.clip(x + dx, lower, upper)
+    passes = (stopped != x + dx) & ~program.positive
+    if passes.any():
+        matrices.damping = np.where(passes, STIFF, matrices.damping)
+        pull = np.where(passes, STIFF * (x - stopped) / matrices.scale**2, measures.slope)
+        dx = matrices.newton_step(pull, measures.gap)[0]
     grown = x * np.exp(np.clip(dx / x, -LONGEST_FALL, LONGEST_FALL))
-    return np.where(program.positive, grown, np.clip(x + dx, *measures.bounds[:2]))
+    return np.where(program.positive, grown, np.where(passes, stopped, (x + dx).clip(lower, upper)))
