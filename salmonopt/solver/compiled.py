@@ -24,8 +24,8 @@ class Compiled:
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         given, found = column(inputs), ca.densify(column(outputs))
-        self._small = given.numel() <= SMALL  # sharing subexpressions takes long in a large model
-        self.function = ca.Function("f", [given], [found], {"cse": self._small})
+        self._small = given.numel() <= SMALL
+        self.function = ca.Function("f", [given], [found])
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
         self._buffers = {1: self.function.buffer()}
 
@@ -57,4 +57,5 @@ class Compiled:
 
     @cached_property
     def _by_column(self) -> Callable[[np.ndarray], np.ndarray] | None:
-        return vectorise(self.function)
+        given = self.function.sx_in()
+        return vectorise(ca.Function("f", given, self.function.call(given), {"cse": True}))

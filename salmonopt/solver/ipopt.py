@@ -24,6 +24,7 @@ NEAR_THE_START = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
     "tol": 1e-9,
+    "min_refinement_steps": 0,  # a step is still refined if its residual is poor
     # A small barrier keeps the search near its start, and so away from the empty river.
     "mu_init": 1e-4,
     "bound_push": 1e-4,
