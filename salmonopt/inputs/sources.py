@@ -8,6 +8,7 @@ import builtins
 import hashlib
 import sys
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -31,14 +32,15 @@ def neighbours_of(path: Path, source: str) -> dict[str, str]:
     return found
 
 
-def _imported(source: str) -> set[str]:
+@lru_cache(maxsize=32)
+def _imported(source: str) -> frozenset[str]:
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):
-        return set()  # running it will say where
+        return frozenset()  # running it will say where
     names = {item.name for node in nodes if isinstance(node, ast.Import) for item in node.names}
     names |= {node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)}
-    return {name for name in names if name.isidentifier()}
+    return frozenset(name for name in names if name.isidentifier())
 
 
 class Sources:
@@ -47,7 +49,6 @@ class Sources:
         self.texts = {str(path): source}
         self.texts |= {str(path.with_name(f"{name}.py")): text for name, text in neighbours.items()}
         self.digest = hashlib.sha256("\0".join(self.texts.values()).encode()).hexdigest()
-        self._compiled: dict[str, CodeType] = {}
 
     def run(self) -> ModuleType:
         """A fresh module, with fresh neighbours."""
@@ -64,16 +65,16 @@ class Sources:
             vars(module).update(__file__=str(path), _equation_as_written=_equation_as_written)
             if self.neighbours:
                 vars(module)["__builtins__"] = vars(builtins) | {"__import__": import_}
-            exec(self._code(str(path)), vars(module))
+            exec(_compiled(self.texts[str(path)], str(path)), vars(module))
             return module
 
         return load(self.path)
 
-    def _code(self, path: str) -> CodeType:
-        if path not in self._compiled:
-            tree = ast.fix_missing_locations(_KeepSides().visit(ast.parse(self.texts[path], path)))
-            self._compiled[path] = compile(tree, path, "exec", dont_inherit=True)
-        return self._compiled[path]
+
+@lru_cache(maxsize=32)
+def _compiled(source: str, path: str) -> CodeType:
+    tree = ast.fix_missing_locations(_KeepSides().visit(ast.parse(source, path)))
+    return compile(tree, path, "exec", dont_inherit=True)
 
 
 class _KeepSides(ast.NodeTransformer):
