@@ -6,29 +6,21 @@ starts on a bound stays there. Where the equalities leave a choice, the shortest
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.expressions import constant
-from salmonopt.solver.linear import Pattern, largest_by, shortest_solutions, sum_by
+from salmonopt.solver.linear import Pattern, largest_by, sum_by
 from salmonopt.solver.program import Program, entries_of, pattern_of, pick, rows_of
+from salmonopt.solver.shortest import Blocks, ShortestSolver
 from salmonopt.solver.terms import split
 
 MET = 1e-12
 LONGEST_STEP = 3.0  # in logarithms
 # A stock is falling to zero once no step could mend this share of its imbalance.
 HOPELESS = 1e-4
-
-
-class Blocks(NamedTuple):
-    """Parts of a model that live or die apart: the block of each variable, and of each row."""
-
-    of_variable: np.ndarray
-    of_row: np.ndarray
-    number: int
 
 
 @dataclass
@@ -169,15 +161,19 @@ class Balances:
         leverage = largest_by(self._block_of_row, number, levers * self._of_stocks)
         return largest_by(self._block_of_row, number, np.abs(miss)), leverage + ~self._has_stocks
 
+    @cached_property
+    def _solver(self) -> ShortestSolver:
+        return ShortestSolver(self._misses[1], self.blocks._replace(of_row=self._block_of_row))
+
     def _shortest_step(
         self, miss: np.ndarray, slopes: np.ndarray, defined: np.ndarray
     ) -> np.ndarray:
         """A block that is not `defined` where it stands is left out, to spare the others."""
-        pattern = self._misses[1]
+        rows = self._misses[1][0]
         if not defined.all():
             counted = defined[:, self._block_of_row]
-            miss, slopes = np.where(counted, miss, 0), np.where(counted[:, pattern[0]], slopes, 0)
-        return shortest_solutions(pattern, slopes, self.program.n, -miss)
+            miss, slopes = np.where(counted, miss, 0), np.where(counted[:, rows], slopes, 0)
+        return self._solver(slopes, -miss)
 
 
 def _if_above_zero(test: ca.SX, values: ca.SX) -> ca.SX:

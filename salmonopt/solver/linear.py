@@ -10,10 +10,7 @@ from scipy.sparse.linalg import splu
 from salmonopt.interrupts import stop_if_pending
 
 Pattern = tuple[np.ndarray, np.ndarray]  # the row and the column of each entry
-LARGEST_DENSE_SOLVE, MOST_ORTHOGONALISED = 40, 6
-# Björck's scaling, which keeps the digits of a shortest solution; and what keeps it finite.
-STEP_WEIGHT, DAMPING = 1e-7, 1e-29
-REPEATED = 1e-14  # a row with less of its length left than this only repeats the rows before it
+LARGEST_DENSE_SOLVE = 40
 
 
 def solve_each(
@@ -40,28 +37,6 @@ def solve_each(
             (slice(count // 2), slice(count // 2, None)),
         )
         return np.vstack([solve_each(pattern, entries[k], diagonal[k], targets[k]) for k in halves])
-
-
-def shortest_solutions(
-    pattern: Pattern, entries: np.ndarray, width: int, targets: np.ndarray
-) -> np.ndarray:
-    """For each point, the shortest x with A·x = target, even where A is all but singular."""
-    height = targets.shape[1]
-    if height > MOST_ORTHOGONALISED:
-        diagonal = np.repeat([[STEP_WEIGHT, -DAMPING / STEP_WEIGHT]], [width, height], axis=1)
-        padded = np.concatenate([np.zeros((len(targets), width)), targets], axis=1)
-        twice = np.concatenate([entries, entries], axis=1)
-        return solve_each(saddle_pattern(pattern, width), twice, diagonal, padded)[:, :width]
-    # Modified Gram-Schmidt on the rows of A, with each target carried along as a last column.
-    stop_if_pending()
-    rows = np.zeros((height, width + 1, len(targets)))
-    rows[pattern], rows[:, width] = entries.T, targets.T
-    squares = REPEATED**2 * (rows[:, :width] ** 2).sum(axis=1)
-    for k in range(height):
-        products = (rows[k:, :width] * rows[k, :width]).sum(axis=1)
-        squares[k] = np.where(products[0] > squares[k], products[0] + DAMPING, np.inf)
-        rows[k + 1 :] -= (products[1:] / squares[k])[:, None] * rows[k]
-    return (rows[:, :width] * (rows[:, width] / squares)[:, None]).sum(axis=0).T
 
 
 def saddle_pattern(jacobian: Pattern, variables: int, hessian: Pattern | None = None) -> Pattern:

@@ -80,17 +80,18 @@ class Candidates:
 
     def pass_over(self, ends: Sequence[np.ndarray]) -> None:
         """Drop the points from which the objective improves all the way to one of `ends`."""
-        if not len(self.feasible) or not ends:
-            return
-        if not self.program.small:  # each start is dear, and the few that there are look alike
+        if ends and not self.program.small:  # each start is dear, and the few look alike
             self.feasible = self.feasible[:0]
-            return
-        count = len(self.feasible)
-        starts, goals = np.tile(self.feasible, (len(ends), 1)), np.repeat(ends, count, axis=0)
-        path = np.concatenate([self.spread.between(starts, goals, WAYPOINTS), goals[:, None]], 1)
+        for end in reversed(ends):  # an optimum comes after its start, and accounts for more
+            if len(self.feasible):
+                stays = ~self._lead_down_to(end)
+                self.feasible, self._f = self.feasible[stays], self._f[stays]
+
+    def _lead_down_to(self, end: np.ndarray) -> np.ndarray:
+        goals = np.broadcast_to(end, self.feasible.shape)
+        between = self.spread.between(self.feasible, goals, WAYPOINTS)
+        path = np.concatenate([between, goals[:, None]], axis=1)
         f, _, over_limit = self.program.violations(path.reshape(-1, self.program.n), self.p)
-        f = np.where(over_limit <= 1e-3, f, np.nan).reshape(path.shape[:2])
-        f = np.c_[np.tile(self._f, len(ends)), f]
+        f = np.c_[self._f, np.where(over_limit <= 1e-3, f, np.nan).reshape(path.shape[:2])]
         noise = 1e-9 * np.abs(f[:, :1]) + 1e-9 * np.abs(f[:, -1:])
-        downhill = (np.diff(f, axis=1) <= noise).all(axis=1).reshape(len(ends), count).any(axis=0)
-        self.feasible, self._f = self.feasible[~downhill], self._f[~downhill]
+        return np.asarray((np.diff(f, axis=1) <= noise).all(axis=1))

@@ -11,10 +11,11 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.balances import Balances, Blocks, Settled
+from salmonopt.solver.balances import Balances, Settled
 from salmonopt.solver.compiled import column
 from salmonopt.solver.linear import largest_by
 from salmonopt.solver.program import Program
+from salmonopt.solver.shortest import Blocks
 
 TRACE, CROWDED = 1e-100, 1e30  # stocks at which crowding is nothing, and at which it is all
 FEW = 6  # variables in one stock
