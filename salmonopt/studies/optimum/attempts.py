@@ -90,8 +90,12 @@ def solve_branch(
     p: np.ndarray,
     initial: Sequence[float] | None = None,
     starts: int | None = None,
+    blindly: bool = True,
 ) -> list[Attempt]:
-    """`initial` takes the place of the model's own starting values, with NaN for none."""
+    """`initial` takes the place of the model's own starting values, with NaN for none.
+
+    Unless `blindly`, a small branch with no start and no equilibrium in its survey is not searched.
+    """
     with located(model.formulation):
         if problem := contradiction(model, p):
             return [Attempt(model, Search(model.program, p), contradiction=problem)]
@@ -102,6 +106,8 @@ def solve_branch(
     lives = any(attempt.best and attempt.model.program.positive.any() for attempt in attempts)
     if not lives and model.translation.stocks.extinct(p[None])[0]:
         return [Attempt(model, Search(model.program, p), extinct=True)]
+    if not blindly and model.program.small and not (solving.given or len(solving.survey.points)):
+        return [Attempt(model, Search(model.program, p))]
     return attempts or solving.attempts()
 
 

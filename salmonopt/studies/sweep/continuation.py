@@ -194,7 +194,8 @@ class Continuation:
 
     def _anchor(self, row: int) -> None:
         template = self.template
-        outcome = template.solve(self.rows, row)
+        blindly = len(template.models) == 1 or len(self.anchors) < FEW_ANCHORS
+        outcome = template.solve(self.rows, row, blindly)
         run = summarise(template.case, outcome, False, template.parameters(self.rows, row))
         self.anchors[row] = outcome
         self.block.put_run(

@@ -134,8 +134,11 @@ class Template:
             for real, model in zip(fresh, self.models, strict=True)
         )
 
-    def solve(self, rows: Table, row: int) -> Outcome:
-        """One row by IPOPT, from the same starts as a run."""
+    def solve(self, rows: Table, row: int, blindly: bool = True) -> Outcome:
+        """One row by IPOPT, from the same starts as a run.
+
+        Unless `blindly`, a branch that seems to have no equilibrium yields to one with an optimum.
+        """
         one, parameters = take(rows, [row]), self.parameters(rows, row)
         attempts = []
         for model in self.models:
@@ -143,8 +146,9 @@ class Template:
                 np.ravel(evaluate(value, one))[0] for value in model.translation.initial
             ]
             p = self.parameter_values(model, one)[0]
-            attempts += solve_branch(model, parameters, p, initial)
-        return Outcome(attempts).diagnosed()
+            attempts += solve_branch(model, parameters, p, initial, blindly=blindly)
+        outcome = Outcome(attempts)
+        return outcome.diagnosed() if blindly or outcome.ranked else self.solve(rows, row)
 
 
 def take(rows: Table, chosen: Any) -> Table:
