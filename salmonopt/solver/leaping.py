@@ -22,7 +22,8 @@ FIRST_DAMPING, MOST_DAMPING, EASING, TIGHTENING = 0.01, 1e6, 6, 8
 STIFF = 1e9  # a damping that holds a variable to the step that it is given
 NEAR_ENOUGH = 2e-3  # in relative slope
 DWINDLED = 1e-7
-LONGEST_FALL, LAST_STEP = 3, 3e-4  # of a stock, in logarithms
+LARGEST_FALL = 0.99
+LONGEST_RISE, LAST_STEP = 3, 3e-4  # of a stock, in logarithms
 
 
 def can_leap(program: Program) -> bool:
@@ -166,5 +167,9 @@ def _stepped(measures: Measures, damping: np.ndarray) -> np.ndarray:
         matrices.damping = np.where(passes, STIFF, matrices.damping)
         pull = np.where(passes, STIFF * (x - stopped) / matrices.scale**2, measures.slope)
         dx = matrices.newton_step(pull, measures.gap)[0]
-    grown = x * np.exp(np.clip(dx / x, -LONGEST_FALL, LONGEST_FALL))
-    return np.where(program.positive, grown, np.where(passes, stopped, (x + dx).clip(lower, upper)))
+    # No step may be expected to empty a stock.
+    fall = np.where(program.positive, -dx / x, 0).max(axis=1, keepdims=True)
+    length = LARGEST_FALL / np.maximum(fall, LARGEST_FALL)
+    grown = x * np.exp(np.minimum(length * dx / x, LONGEST_RISE))
+    moved = np.where(passes & (length == 1), stopped, (x + length * dx).clip(lower, upper))
+    return np.where(program.positive, grown, moved)
