@@ -31,8 +31,8 @@ NEAR_THE_START = {
     "bound_frac": 1e-4,
     "bound_mult_init_method": "mu-based",
 }
-FAR = 1e6  # times its start, past which a variable of a spare start has run off
-PATIENCE = 20  # iterations without progress, after which a spare start is dropped
+GONE, FAR = 1e-12, 1e6  # times its start: a stock has vanished, or a variable has run off
+PATIENCE, LONG_PATIENCE = 20, 300  # iterations without progress: of a spare start, and of others
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,10 @@ class _Scaled:
         self.program, self.p, self.scale = program, p[None], scale[None]
         self.effort, self.iterations = effort, 0
         self.known: np.ndarray | None = None
-        self._records, self._last_progress = np.full(3, np.inf), 0
+        self._records, self._last_progress = (np.inf, np.inf, np.inf), 0
+        # Along a path, a stock may rightly dwindle far below its start.
+        self._gone_below = np.where(program.positive & (not program.dated), GONE * start, -np.inf)
+        self._gone_for = 0
         self._at = b""
         jacobian = self._first_order(start / scale)[3]
         rows, columns = program.jacobian_pattern
@@ -166,21 +169,28 @@ class _Scaled:
     ) -> bool:
         """Whether to go on."""
         self.iterations = iteration
-        if not self.effort.spare or is_pending():
-            return not is_pending()
-        x = np.frombuffer(self._at) * self.scale[0]
-        if self.effort.known and (np.abs(x) > FAR * np.maximum(self.scale[0], 1)).any():
+        if is_pending() or self._has_run_its_course(np.frombuffer(self._at) * self.scale[0]):
             return False
-        for known in self.effort.known:
-            if is_near(x, known, self.scale[0]):
-                self.known = known
-                return False
         # Progress is a lower objective, or a residual that has halved.
-        standing = np.array([f + 1e-4 * abs(f), 2 * missed, 2 * slope])
-        if (standing < self._records)[[1] if restoring else ...].any():
-            self._records = np.minimum(self._records, [f, missed, slope])
+        objective, least_missed, least_slope = self._records
+        improved = f + 1e-4 * abs(f) < objective or 2 * slope < least_slope
+        if 2 * missed < least_missed or (improved and not restoring):
+            self._records = min(objective, f), min(least_missed, missed), min(least_slope, slope)
             self._last_progress = iteration
-        return iteration - self._last_progress < PATIENCE
+        return iteration - self._last_progress < (PATIENCE if self.effort.spare else LONG_PATIENCE)
+
+    def _has_run_its_course(self, x: np.ndarray) -> bool:
+        """A stock is long gone; or a spare start has run off, or come near a known optimum."""
+        self._gone_for = self._gone_for + 1 if (x < self._gone_below).any() else 0
+        if self._gone_for > PATIENCE:
+            return True
+        known = self.effort.known
+        if known and (np.abs(x) > FAR * np.maximum(self.scale[0], 1)).any():
+            return True
+        self.known = next(
+            (optimum for optimum in known if is_near(x, optimum, self.scale[0])), None
+        )
+        return self.known is not None
 
     def objective(self, x: np.ndarray) -> float:
         return self._first_order(x)[0][0] * self.factor

@@ -7,7 +7,7 @@ import numpy as np
 
 from salmonopt.solver import broods
 from salmonopt.solver.checks import Checks, check, vanished
-from salmonopt.solver.ipopt import CONVERGED, Stop
+from salmonopt.solver.ipopt import CONVERGED, GONE, Stop
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import TOLERANCE, Measures, worst
 from salmonopt.solver.program import Bounds, Points, Program
@@ -28,12 +28,15 @@ def converge(
     points.y = np.where(points.row_side != 0, points.y, 0)
     moving = np.arange(len(points))
     current, previous = points.take(moving), np.full(len(points), np.inf)
+    may_vanish = stop_at_bounds and not program.dated and program.repelled is None
     for _ in range(steps):
         measures = Measures(program, current, bounds)
         error = measures.error
         goes_on = (
             np.isfinite(error) & (error > EXACT) & ((error > TOLERANCE) | (error < 0.7 * previous))
         )
+        if may_vanish:
+            goes_on &= (current.x >= GONE * current.typical)[:, program.positive].all(axis=1)
         if not goes_on.any():
             return
         if not goes_on.all():
