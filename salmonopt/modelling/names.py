@@ -1,6 +1,7 @@
 """Finding a model's parameters, and the dotted names by which users know its components."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,29 @@ def abridged(items: Sequence[str], most: int) -> str:
 def dotted_name(item: Any) -> str:
     """`fishing_mortality.12.2SW` for m.fishing_mortality[12, "2SW"]."""
     component = item.parent_component()
-    parts = [component.local_name]
-    if component.is_indexed() and item is not component:
-        index = item.index()
-        parts += map(str, index if isinstance(index, tuple) else [index])
+    if item is component or not component.is_indexed():
+        return _own_name(component)
+    return _with_index(_own_name(component), item.index())
+
+
+def dotted_names(items: Iterable[Any]) -> Iterator[str]:
+    """The same, but faster for many members of one component."""
+    for _, members in groupby(items, lambda item: id(item.parent_component())):
+        first, *rest = members
+        yield dotted_name(first)
+        own_name = _own_name(first.parent_component())
+        yield from (_with_index(own_name, item.index()) for item in rest)
+
+
+def _own_name(component: Any) -> str:
     block = component.parent_block()
     if block is not None and block.parent_block() is not None and block.local_name != GIVEN:
-        parts.insert(0, dotted_name(block))
-    return ".".join(parts)
+        return f"{dotted_name(block)}.{component.local_name}"
+    return str(component.local_name)
+
+
+def _with_index(name: str, index: Any) -> str:
+    return ".".join([name, *map(str, index if isinstance(index, tuple) else [index])])
 
 
 def numeric_members(param: Any) -> list[Any]:

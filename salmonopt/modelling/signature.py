@@ -7,9 +7,10 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import RelationalExpression, UnaryFunctionExpression
 
-from salmonopt.modelling.names import dotted_name, mutable_params
+from salmonopt.modelling.names import dotted_names, mutable_params
 
 FORMED = (pyo.Objective, pyo.Constraint, pyo.Expression)
+WITH_A_NAME = (UnaryFunctionExpression, RelationalExpression)  # or a strictness
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ def signature(model: Any) -> Signature:
     variables = list(model.component_data_objects(pyo.Var, active=True))
     formed = list(model.component_data_objects(FORMED, active=True))
     given = [*mutable_params(model), *(variable for variable in variables if variable.fixed)]
-    names = {id(item): dotted_name(item) for item in (*given, *variables, *formed)}
+    named = [*given, *variables, *formed]
+    names = dict(zip(map(id, named), dotted_names(named), strict=True))
     form: list[Any] = [getattr(getattr(model, "timeline", None), "reported", None)]
     for variable in variables:
         form += (names[id(variable)], variable.fixed, variable.domain.name)
@@ -44,16 +46,16 @@ def _flatten(waiting: list[Any], names: dict[int, str], form: list[Any]) -> None
     """Each node in prefix order; a named one stands for itself."""
     while waiting:
         node = waiting.pop()
-        if isinstance(node, float):
-            form.append(float.__float__(node))  # a sweep's numbers would record the comparison
-        elif type(node) in native_types:
-            form.append(node)
-        elif (name := names.get(id(node))) is not None:
+        if (name := names.get(id(node))) is not None:
             form.append(name)
+        elif isinstance(node, float):
+            form.append(float.__float__(node))  # a sweep's numbers would record the comparison
+        elif (kind := type(node)) in native_types:
+            form.append(node)
         elif node.is_expression_type():
             parts = node.args
-            form += (type(node), len(parts))
-            if isinstance(node, UnaryFunctionExpression | RelationalExpression):
+            form += (kind, len(parts))
+            if isinstance(node, WITH_A_NAME):
                 form.append(getattr(node, "strict", None) or getattr(node, "_name", None))
             waiting += parts
         else:

@@ -4,12 +4,14 @@ Each expression is evaluated with the size of its own terms, which is what a vio
 against. No variable, however large, can make a sine count for more than 1.
 """
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import expr as nodes
+from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.kernel.expression import IIdentityExpression
 
 RELATIVE, ABSOLUTE, ROUNDING = 1e-9, 1e-6, 1e-13
 FUNCTIONS = {"abs": "abs", **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")}}
@@ -23,7 +25,8 @@ class Sized(NamedTuple):
     @property
     def counted(self) -> Any:
         """The value's magnitude, unless its size has been capped below that."""
-        return _least(abs(self.value), self.size)
+        value, size = abs(self.value), self.size
+        return value if isinstance(value, float) and value <= size else _least(value, size)
 
 
 def _least(a: Any, b: Any) -> Any:
@@ -51,19 +54,18 @@ class Evaluation:
             return known[id(root)]
         self._roots.append(root)
         while waiting:
-            node = waiting[-1]
-            if id(node) not in known:
-                if not _is_operation(node):
-                    number = np.float64(
-                        node if isinstance(node, int | float | np.number) else node()
-                    )
-                    known[id(node)] = Sized(number, abs(number))
-                elif unknown := [part for part in node.args if id(part) not in known]:
-                    waiting += unknown
-                    continue
-                else:
-                    known[id(node)] = _applied(node, [known[id(part)] for part in node.args])
-            waiting.pop()
+            node = waiting.pop()
+            if type(node) is tuple:  # its parts are known by now
+                node, rule, parts = node
+                known[id(node)] = rule(node, [known[id(part)] for part in parts])
+            elif id(node) in known:
+                continue
+            elif rule := _rule_for(node.__class__):
+                waiting.append((node, rule, parts := node.args))
+                waiting += [part for part in parts if id(part) not in known]
+            else:
+                number = np.float64(node if isinstance(node, int | float | np.number) else node())
+                known[id(node)] = Sized(number, abs(number))
         return known[id(root)]
 
     def excess(self, constraint: Any) -> Any:
@@ -126,42 +128,64 @@ def _in_allowances(gap: Any, size: Any) -> Any:
 
 
 def _is_operation(node: Any) -> bool:
-    return hasattr(node, "is_expression_type") and node.is_expression_type()
+    return _rule_for(node.__class__) is not None
 
 
-def _applied(node: Any, parts: Sequence[Sized]) -> Sized:
-    if node.is_named_expression_type():
-        return parts[0]
-    if isinstance(node, nodes.SumExpression):
-        return Sized(*map(sum, zip(*parts, strict=True))) if parts else Sized(0.0, 0.0)
-    if isinstance(node, nodes.NegationExpression):
-        return Sized(-parts[0].value, parts[0].size)
-    if isinstance(node, nodes.ProductExpression):
-        left, right = parts
-        sizes, value = (
-            (left.size * right.counted, left.counted * right.size),
-            left.value * right.value,
-        )
-        if isinstance(value, float) and value == value and sizes[0] + sizes[1] >= 0:
-            return Sized(value, max(sizes))
-        size = np.fmax(*sizes)
-        if np.isnan(value).any():  # a term with no weight is dropped, even if it is infinite
-            dropped = (left.value == 0) | (right.value == 0)
-            return Sized(np.where(dropped, 0, value), np.where(dropped, 0, size))
-        return Sized(value, size)
-    if isinstance(node, nodes.DivisionExpression):
-        return Sized(parts[0].value / parts[1].value, parts[0].size / abs(parts[1].value))
-    if isinstance(node, nodes.PowExpression):
-        base, power = parts
-        value = base.value**power.value
-        grown = base.size * base.counted ** (power.value - 1)
-        return Sized(value, np.where(power.value >= 1, grown, abs(value)))
-    if isinstance(node, nodes.Expr_ifExpression):
-        test, then, otherwise = parts
-        return Sized(*(np.where(test.value, a, b) for a, b in zip(then, otherwise, strict=True)))
-    if isinstance(node, nodes.RelationalExpression):
-        return Sized(_holds(node, [part.value for part in parts]), 1.0)
-    return _function(node.getname(), parts)
+def _sum(node: Any, parts: Sequence[Sized]) -> Sized:
+    value = size = 0.0
+    for part in parts:
+        value, size = value + part.value, size + part.size
+    return Sized(value, size)
+
+
+def _product(node: Any, parts: Sequence[Sized]) -> Sized:
+    left, right = parts
+    sizes, value = (left.size * right.counted, left.counted * right.size), left.value * right.value
+    if isinstance(value, float) and value == value and sizes[0] + sizes[1] >= 0:
+        return Sized(value, max(sizes))
+    size = np.fmax(*sizes)
+    if np.isnan(value).any():  # a term with no weight is dropped, even if it is infinite
+        dropped = (left.value == 0) | (right.value == 0)
+        return Sized(np.where(dropped, 0, value), np.where(dropped, 0, size))
+    return Sized(value, size)
+
+
+def _quotient(node: Any, parts: Sequence[Sized]) -> Sized:
+    return Sized(parts[0].value / parts[1].value, parts[0].size / abs(parts[1].value))
+
+
+def _power(node: Any, parts: Sequence[Sized]) -> Sized:
+    base, power = parts
+    value, grown = base.value**power.value, base.size * base.counted ** (power.value - 1)
+    return Sized(value, np.where(power.value >= 1, grown, abs(value))[()])
+
+
+def _choice(node: Any, parts: Sequence[Sized]) -> Sized:
+    test, then, otherwise = parts
+    return Sized(*(np.where(test.value, a, b) for a, b in zip(then, otherwise, strict=True)))
+
+
+Rule = Callable[[Any, Sequence[Sized]], Sized]
+RULES: list[tuple[Any, Rule]] = [
+    ((NamedExpressionData, IIdentityExpression), lambda node, parts: parts[0]),
+    (nodes.SumExpression, _sum),
+    (nodes.NegationExpression, lambda node, parts: Sized(-parts[0].value, parts[0].size)),
+    (nodes.ProductExpression, _product),
+    (nodes.DivisionExpression, _quotient),
+    (nodes.PowExpression, _power),
+    (nodes.Expr_ifExpression, _choice),
+    (
+        nodes.RelationalExpression,
+        lambda node, parts: Sized(_holds(node, [k.value for k in parts]), 1.0),
+    ),
+    (nodes.ExpressionBase, lambda node, parts: _function(node.getname(), parts)),
+]
+
+
+@cache
+def _rule_for(kind: type) -> Rule | None:
+    """None for a number, a variable or a Param."""
+    return next((rule for base, rule in RULES if issubclass(kind, base)), None)
 
 
 def _holds(node: Any, sides: list[Any]) -> Any:

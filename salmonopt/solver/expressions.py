@@ -18,27 +18,11 @@ def constant(value: float) -> ca.SX:
     return ca.SX(value)
 
 
+FUNCTIONS = "exp log sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh"
 SMOOTH = {
-    name: getattr(ca, name)
-    for name in (
-        "exp",
-        "log",
-        "log10",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asin",
-        "acos",
-        "atan",
-        "asinh",
-        "acosh",
-        "atanh",
-    )
+    name: partial(ca.SX.unary, getattr(ca, f"OP_{name.upper()}")) for name in FUNCTIONS.split()
 }
+SMOOTH["log10"] = ca.log10
 STEPPED = {"floor": ca.floor, "ceil": ca.ceil}
 # Several times as fast as CasADi's operators, which first try every kind of operand.
 plus, minus, times, over, power = (
@@ -90,12 +74,14 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         return self.beforeChild(None, expression, 0)
 
     def beforeChild(self, node: Any, child: Any, position: int) -> tuple[bool, Any]:
+        if (found := self.known.get(id(child))) is not None:
+            return False, found
+        if _arithmetic_of(child.__class__):
+            return True, None
         if type(child) in native_numeric_types or isinstance(child, int | float):
             return False, constant(
                 float.__float__(child) if isinstance(child, float) else float(child)
             )
-        if id(child) in self.known:
-            return False, self.known[id(child)]
         if child is None:
             raise Untranslatable("has no value")
         if child.is_expression_type():
@@ -107,7 +93,7 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         return False, constant(float(child()))
 
     def exitNode(self, node: Any, parts: list[Any]) -> Any:
-        if operation := _arithmetic_of(type(node)):  # type: ignore[arg-type]
+        if operation := _arithmetic_of(node.__class__):
             return operation(*parts)
         if node.is_named_expression_type():
             offset = self.offsets.get(id(node))

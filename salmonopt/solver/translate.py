@@ -25,7 +25,6 @@ from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
 
 RUN_OFF = 1e10  # times its start
-OPEN_AT_ZERO = (pyo.PositiveReals,)
 INDEXED = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
 UNSUPPORTED = (
     "SOSConstraint",
@@ -81,7 +80,7 @@ class Translation:
             column([row[0] for row in rows]),
             column([row[2] for row in rows]),
             column([self._discount(variable) for variable in self.free]),
-            np.array([v.domain in OPEN_AT_ZERO and v.lb == 0 for v in self.free]),
+            _open_at_zero(self.free),
             np.array([isinstance(c.expr, nodes.EqualityExpression) for c in constraints], bool),
             witness=self.opinion,
             kinks=column(self._smooth.kinks),
@@ -272,6 +271,13 @@ class Translation:
         year = self.year_of(item)
         reported = year is None or self._timeline.years.ord(year) <= self._timeline.reported
         return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None, year)
+
+
+def _open_at_zero(variables: list[Any]) -> np.ndarray:
+    """Comparing two sets is slow, so each domain is compared once."""
+    domains = {id(variable.domain): variable.domain for variable in variables}
+    is_open = {key: domain == pyo.PositiveReals for key, domain in domains.items()}
+    return np.array([is_open[id(item.domain)] and item.lb == 0 for item in variables])
 
 
 def _as_bounded(constraint: Any) -> tuple[Any, Any, Any]:
