@@ -92,10 +92,8 @@ def runaways(measures: Measures, suspects: np.ndarray) -> np.ndarray:
         inner = np.clip(0, bounds.lower, bounds.upper)[chosen, variable, None]
         distance = (points.x[chosen, variable, None] - inner) * TAIL_PROBES
         probes.x[:, variable] = (inner + distance).ravel()
-        given = probes.x, probes.y, probes.p, np.ones((len(probes), 1)), np.ones(probes.x.shape)
-        outward_gain = (
-            -program.conditions(*given)[2][:, variable].reshape(distance.shape) * distance
-        )
+        slope = program.conditions(probes.x, probes.y, probes.p, np.ones(probes.x.shape)).slope
+        outward_gain = -slope[:, variable].reshape(distance.shape) * distance
         matters = outward_gain > ROUNDING * measures.heaviest[chosen, None]
         turns = outward_gain[:, TAIL_PROBES > 1] < 0
         found[chosen, variable] = matters.any(axis=1) & ~turns.any(axis=1)

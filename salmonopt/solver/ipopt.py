@@ -149,8 +149,8 @@ class _Scaled:
         row_size = np.bincount(rows, np.abs(jacobian) * scale[columns], program.m)
         self.row_factor = _reciprocal(row_size)
         # Curvature counts too, or a start at the optimum would blow the objective up.
-        given = start[None], np.zeros((1, program.m)), self.p, np.ones((1, 1)), self.scale
-        self.factor = float(_reciprocal(program.conditions(*given)[3].max()))
+        unpriced = program.conditions(start[None], np.zeros((1, program.m)), self.p, self.scale)
+        self.factor = float(_reciprocal(unpriced.weight.max()))
         if effort.ipopts_defaults:
             self.factor, self.row_factor = 1.0, np.ones(program.m)
         self._jacobian_factor = self.row_factor[rows] * scale[columns]
@@ -208,13 +208,8 @@ class _Scaled:
         return self.program.jacobian_pattern
 
     def hessian(self, x: np.ndarray, y: np.ndarray, factor: float) -> np.ndarray:
-        given = (
-            x * self.scale,
-            (y * self.row_factor)[None],
-            self.p,
-            np.array([[factor * self.factor]]),
-        )
-        entries = self.program.conditions(*given, self.scale)[-1][0]
+        given = x * self.scale, (y * self.row_factor)[None], self.p, self.scale
+        entries = self.program.conditions(*given, factor * self.factor).hessian[0]
         return entries[self._triangle] * self._hessian_factor
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from salmonopt.solver.linear import sum_by
-from salmonopt.solver.program import Bounds, Points, Program, rows_of
+from salmonopt.solver.program import Bounds, Conditions, Points, Program, rows_of
 
 TOLERANCE = 1e-9
 NEGLIGIBLE_WEIGHT = 1e-6  # with TOLERANCE, rounding error in the heaviest variable's terms
@@ -29,10 +29,8 @@ class Measures:
         self.size = np.maximum(np.abs(points.x), floor)
         self.defined_at = points.x
         self.infinite_slope = np.zeros(points.x.shape, bool)
-        found = program.conditions(
-            points.x, points.y, points.p, np.ones((len(points), 1)), self.size
-        )
-        if not np.isfinite(found[0].sum() + found[3].sum()):
+        found = program.conditions(points.x, points.y, points.p, self.size)
+        if not np.isfinite(found.f.sum() + found.weight.sum()):
             found = self._from_inside(found)
         f, self.g, self.slope, self.weight, row_size, self.jacobian, self.hessian = found
         self.f = f[:, 0]
@@ -43,7 +41,7 @@ class Measures:
         self.heaviest = np.where(heaviest > 0, heaviest, 1)
         self.reference = self.heaviest[:, None] * bounds.discount
 
-    def _from_inside(self, exact: list[np.ndarray]) -> list[np.ndarray]:
+    def _from_inside(self, exact: Conditions) -> Conditions:
         """On a bound a slope may exist only as a limit, as that of x^0.6 does at zero."""
         points, (f, _, slope, weight, *_) = self.points, exact
         inward = (points.x == self.bounds.lower) * 1.0 - (points.x == self.bounds.upper)
@@ -52,35 +50,34 @@ class Measures:
             return exact
         self.defined_at = points.x + inward * np.maximum(4e-16 * np.abs(points.x), 1e-100)
         if self.program.floating.any():
-            return self._with_empty_stocks(exact[1])
+            return self._with_empty_stocks(exact.g)
         # Their curvature there is enormous, and must not set the scale for the others.
         size = np.where((inward != 0) & ~np.isfinite(weight), 0, self.size)
-        ones = np.ones((len(points), 1))
-        limits = self.program.conditions(self.defined_at, points.y, points.p, ones, size)
+        limits = self.program.conditions(self.defined_at, points.y, points.p, size)
         # A slope that has a limit is all but the same a little further in.
         further = points.x + 1e3 * (self.defined_at - points.x)
-        slope_there = self.program.conditions(further, points.y, points.p, ones, size)[2]
-        unsettled = np.abs(limits[2] - slope_there) > 1e-2 * np.abs(limits[2])
-        unsettled &= np.abs(limits[2]) > np.abs(slope_there)
+        slope_there = self.program.conditions(further, points.y, points.p, size).slope
+        unsettled = np.abs(limits.slope - slope_there) > 1e-2 * np.abs(limits.slope)
+        unsettled &= np.abs(limits.slope) > np.abs(slope_there)
         self.infinite_slope = (inward != 0) & (np.isinf(slope) | (np.isnan(slope) & unsettled))
         pairs = zip(exact[1:], limits[1:], strict=True)
         mended = [np.where(np.isfinite(value), value, limit) for value, limit in pairs]
-        return [np.where(np.isnan(f), limits[0], f), *mended]
+        return Conditions(np.where(np.isnan(f), limits.f, f), *mended)
 
-    def _with_empty_stocks(self, g: np.ndarray) -> list[np.ndarray]:
+    def _with_empty_stocks(self, g: np.ndarray) -> Conditions:
         """An empty stock's own curvature may be infinite, and nothing depends on it."""
         program, points = self.program, self.points
         empty = program.floating & (points.x == 0)
         shrink = np.where(empty, 1e-150, 1)
         f, near_g, slope, weight, _, jacobian, hessian = program.conditions(
-            self.defined_at, points.y, points.p, np.ones((len(points), 1)), self.size * shrink
+            self.defined_at, points.y, points.p, self.size * shrink
         )
         rows, columns = program.hessian_pattern
         hessian = np.where(empty[:, rows] & empty[:, columns], 0, hessian)
         rows, columns = program.jacobian_pattern
         row_size = sum_by(rows, program.m, np.abs(jacobian) * self.size[:, columns])
         g = np.where(np.isfinite(g), g, near_g)
-        return [f, g, slope, weight / shrink, row_size, jacobian, hessian]
+        return Conditions(f, g, slope, weight / shrink, row_size, jacobian, hessian)
 
     def take(self, rows: np.ndarray) -> "Measures":
         """For some of the points, without evaluating the model again."""

@@ -26,6 +26,18 @@ class Bounds(NamedTuple):
         return Bounds(*(rows_of(values, rows) for values in self))
 
 
+class Conditions(NamedTuple):
+    """The parts of the Kuhn-Tucker conditions, with a row for each point."""
+
+    f: np.ndarray
+    g: np.ndarray
+    slope: np.ndarray  # of the Lagrangian
+    weight: np.ndarray  # of the terms in each variable's condition, times its size
+    row_size: np.ndarray
+    jacobian: np.ndarray
+    hessian: np.ndarray
+
+
 @dataclass
 class Points:
     """Candidate optima, a row each. A side is −1 at the lower bound, 1 at the upper, else 0."""
@@ -194,19 +206,25 @@ class Program:
         outputs = [self.f, self.g, self._gradient, entries_of(self._jacobian)]
         return Compiled([self.x, self.p], outputs)
 
-    @cached_property
-    def conditions(self) -> Compiled:
-        """(x, y, p, factor on f, size of x) -> what `measure` needs, with the Hessian last."""
-        y, factor, slope, hessian = self._second_order
-        size = ca.SX.sym("size", self.n)
+    def conditions(
+        self, x: np.ndarray, y: np.ndarray, p: np.ndarray, size: np.ndarray, factor: float = 1.0
+    ) -> Conditions:
+        """Of the Lagrangian with `factor` on f, where each variable is of about this `size`."""
+        found = Conditions(*self._conditions(x, y, p, np.full((len(x), 1), factor), size))
         # Curvature can be infinite on a bound, as that of x^1.5 is, where nothing depends on it.
-        entries = entries_of(hessian)
-        entries = ca.if_else(ca.fabs(entries) < np.inf, entries, 0) if hessian.nnz() else entries
-        steepness = ca.fabs(self._jacobian)
+        hessian, (rows, columns) = found.hessian, self.hessian_pattern
+        if not np.isfinite(hessian.sum()):
+            hessian = np.where(np.isfinite(hessian), hessian, 0)
+        bend = sum_by(rows, self.n, np.abs(hessian) * size[:, columns])
+        return found._replace(weight=size * (found.weight + bend), hessian=hessian)
+
+    @cached_property
+    def _conditions(self) -> Compiled:
+        y, factor, slope, hessian = self._second_order
+        size, steepness = ca.SX.sym("size", self.n), ca.fabs(self._jacobian)
         pull = ca.fabs(self._gradient) + steepness.T @ ca.fabs(y)
-        weight = size * (pull + ca.SX(hessian.sparsity(), ca.fabs(entries)) @ size)
-        jacobian = entries_of(self._jacobian)
-        outputs = [self.f, self.g, slope, weight, steepness @ size, jacobian, entries]
+        entries = map(entries_of, (self._jacobian, hessian))
+        outputs = [self.f, self.g, slope, pull, steepness @ size, *entries]
         return Compiled([self.x, y, self.p, factor, size], outputs)
 
     def by_parameter(self, points: Points, slope: np.ndarray) -> np.ndarray:
