@@ -12,7 +12,7 @@ from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.continuation import Continuation
 from salmonopt.studies.sweep.design import LABEL, Design, Table, settings_of
-from salmonopt.studies.sweep.places import far_apart, positions
+from salmonopt.studies.sweep.places import MOST_DENSE_AXES, far_apart, positions
 from salmonopt.studies.sweep.template import Template, take
 from salmonopt.version import __version__
 
@@ -20,6 +20,7 @@ PROBES = 3
 FEWEST_CHUNKS = 5
 # In scenarios. Each chunk pays for its own anchors, and is lost whole if it is interrupted.
 SLOW_CHUNK, SMALLEST_CHUNK, LARGEST_CHUNK = 16, 250, 8000
+QUICK_CHUNK, TINY = 20_000, 20  # for a map of a model with so few variables and constraints
 # Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -106,10 +107,17 @@ def chunk_size(case: Case, design: Design) -> int:
             faults.append(error)
             continue
         sizes = [model.program.n + model.program.m for model in template.models]
-        if not sizes or max(sizes) > LARGEST_DENSE:
-            return SLOW_CHUNK
-        smallest = SMALLEST_CHUNK * (8 if len(design.names) > 3 else 1)
-        return min(LARGEST_CHUNK, max(math.ceil(design.count / FEWEST_CHUNKS), smallest))
+        return _size_for(max(sizes), design) if sizes else SLOW_CHUNK
     if design.is_grid or design.draws or design.count <= len(picks):
         raise faults[0]
     return SLOW_CHUNK
+
+
+def _size_for(model_size: int, design: Design) -> int:
+    if model_size > LARGEST_DENSE:
+        return SLOW_CHUNK
+    is_map = len(design.names) <= MOST_DENSE_AXES
+    if is_map and model_size <= TINY and design.count > QUICK_CHUNK:
+        return math.ceil(design.count / math.ceil(design.count / QUICK_CHUNK))
+    smallest = SMALLEST_CHUNK * (1 if is_map else 8)
+    return min(LARGEST_CHUNK, max(math.ceil(design.count / FEWEST_CHUNKS), smallest))

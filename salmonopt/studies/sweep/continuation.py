@@ -21,7 +21,7 @@ from salmonopt.studies.sweep.tracks import Tracks, kinds, least
 FEW_ANCHORS = 3
 MANY_ANCHORS = 5  # where there may be several local optima; more again with more parameters
 NEW_KINDS = 2
-AUDITS, AUDITED_ROWS = 10, 120
+AUDITS = 10
 MANY_ROWS, SCATTERED = 500, 0.06
 
 
@@ -95,7 +95,7 @@ class Continuation:
         audited = [m for m in self.template.models if m.program.small and not m.program.is_linear]
         for _ in range(AUDITS if audited else 0):
             rows, anchors = (
-                some(np.flatnonzero(self.carried), AUDITED_ROWS),
+                some(np.flatnonzero(self.carried)),
                 self._sound(list(self.anchors)),
             )
             if not rows.size or not anchors.size:

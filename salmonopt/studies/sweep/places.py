@@ -5,6 +5,9 @@ from scipy.spatial import KDTree
 
 from salmonopt.studies.sweep.design import Table
 
+MOST_DENSE_AXES = 3
+SAMPLED_ROWS, SAMPLED_SHARE = 120, 0.015
+
 
 def positions(rows: Table) -> np.ndarray:
     """Scenarios as points in a unit cube, by rank, so that a skewed axis is covered evenly."""
@@ -33,9 +36,10 @@ def nearest(places: np.ndarray, rows: np.ndarray, sources: np.ndarray, rank: int
 
 def is_sparse(places: np.ndarray) -> bool:
     """With so many parameters, no row has a neighbour that is like it."""
-    return places.shape[1] > 3
+    return places.shape[1] > MOST_DENSE_AXES
 
 
-def some(rows: np.ndarray, most: int) -> np.ndarray:
-    """A seeded sample."""
+def some(rows: np.ndarray, share: float = SAMPLED_SHARE) -> np.ndarray:
+    """A seeded sample: this share of them, and no fewer than SAMPLED_ROWS."""
+    most = max(round(share * len(rows)), SAMPLED_ROWS)
     return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, False)

@@ -8,7 +8,7 @@ from salmonopt.studies.sweep.places import is_sparse, nearest, some
 from salmonopt.studies.sweep.tracks import Tracks
 
 SPREADING_ROUNDS = 30
-SAMPLED_ROWS, SAMPLED_SHARE = 120, 0.06
+LARGER_SHARE = 0.06
 FEW_CHOICES = 4  # with more, a sparse design has its faces tried at a sample of rows first
 
 
@@ -24,13 +24,12 @@ class Rivals:
         """At a sample first. In a dense design, neighbours pass on what a few rows find."""
         for track in self.tracks:
             choices = max(int((~track.program.positive).sum()), FEW_CHOICES)
-            first = len(rows) * FEW_CHOICES // choices if self.is_sparse else SAMPLED_ROWS
-            sample = some(rows, max(first, SAMPLED_ROWS))
+            sample = some(rows, FEW_CHOICES / choices) if self.is_sparse else some(rows)
             track.try_faces(sample)
             if track.count.max() > 1:
                 self.suspected = True
-                more = len(rows) if self.is_sparse else int(SAMPLED_SHARE * len(rows))
-                track.try_faces(some(np.setdiff1d(rows, sample), more))
+                rest = np.setdiff1d(rows, sample)
+                track.try_faces(rest if self.is_sparse else some(rest, LARGER_SHARE))
 
     def ask_neighbours(self, rows: np.ndarray, anchors: np.ndarray) -> None:
         """An optimum that a row's own source lacks may exist at the row, and be the best there."""
