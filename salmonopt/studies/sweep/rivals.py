@@ -5,10 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from salmonopt.studies.sweep.places import is_sparse, nearest, some
-from salmonopt.studies.sweep.tracks import Tracks
+from salmonopt.studies.sweep.tracks import Tracks, kinds
 
 SPREADING_ROUNDS = 30
-LARGER_SHARE = 0.06
 FEW_CHOICES = 4  # with more, a sparse design has its faces tried at a sample of rows first
 
 
@@ -21,15 +20,23 @@ class Rivals:
         self.reach = np.inf  # how far a row may be from one that has an optimum to pass on
 
     def try_faces(self, rows: np.ndarray) -> None:
-        """At a sample first. In a dense design, neighbours pass on what a few rows find."""
+        """At a sample, and then at all the rows if faces are seen to tell optima apart."""
         for track in self.tracks:
             choices = max(int((~track.program.positive).sum()), FEW_CHOICES)
-            sample = some(rows, FEW_CHOICES / choices) if self.is_sparse else some(rows)
+            if self.is_sparse:
+                sample = some(rows, FEW_CHOICES / choices)
+            else:
+                sample = np.union1d(some(rows), some(self._at_changes_of_plan(rows)))
             track.try_faces(sample)
-            if track.count.max() > 1:
-                self.suspected = True
-                rest = np.setdiff1d(rows, sample)
-                track.try_faces(rest if self.is_sparse else some(rest, LARGER_SHARE))
+            self.suspected |= track.count.max() > 1
+            if not track.share_their_bounds().all():
+                track.try_faces(np.setdiff1d(rows, sample))
+
+    def _at_changes_of_plan(self, rows: np.ndarray) -> np.ndarray:
+        """Where a rival is likeliest: on both sides of each change, in the order of the rows."""
+        rows = np.sort(rows)
+        changes = np.flatnonzero(np.diff(kinds(self.tracks)[rows]))
+        return rows[np.union1d(changes, changes + 1)]
 
     def ask_neighbours(self, rows: np.ndarray, anchors: np.ndarray) -> None:
         """An optimum that a row's own source lacks may exist at the row, and be the best there."""
@@ -47,7 +54,7 @@ class Rivals:
     def _faces_suffice(track: Tracks, rows: np.ndarray) -> bool:
         """A leap knows no limits but bounds, and a face needs an optimum to be made from."""
         unlimited = track.model.balances is not None and track.program.equality.all()
-        return bool(unlimited and track.count[rows].all() and not track.has_twins)
+        return bool(unlimited and track.count[rows].all() and not track.share_their_bounds().any())
 
     def _spread(self, track: Tracks, rows: np.ndarray) -> None:
         """The rows that have more optima pass them on, until none is taken up."""

@@ -142,13 +142,13 @@ class Tracks:
                 self.add(owners[waiting[first]], found.take(waiting[first]))
                 waiting = np.delete(waiting, first)
 
-    @property
-    def has_twins(self) -> bool:
-        """Whether two optima of some row are on the same bounds, where no face tells them apart."""
-        return any(
-            (first.points.side == second.points.side)[np.isfinite(second.f)].all(axis=1).any()
+    def share_their_bounds(self) -> np.ndarray:
+        """For each two optima of one row: whether no face tells them apart."""
+        pairs = [
+            (first.points.side == second.points.side)[np.isfinite(second.f)].all(axis=1)
             for first, second in combinations(self.slots, 2)
-        )
+        ]
+        return np.concatenate([np.zeros(0, bool), *pairs])
 
     def _known(self, rows: np.ndarray) -> list[np.ndarray]:
         held = self.count[rows, None]
