@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import oracles
 import pandas as pd
 import pytest
 from pytest import approx
@@ -10,6 +11,7 @@ from scipy import stats
 from support import EXAMPLES, solve
 
 import salmonopt
+from salmonopt.inputs.cases import load_case
 from salmonopt.studies.sweep.distributions import checked
 
 
@@ -246,3 +248,15 @@ def test_a_wide_sample_stays_off_ipopt_and_equals_runs(tmp_path, curve):
         run = solve("sea_lice", {name: row[name] for name in WIDE}, recruitment=curve)
         assert (row.status, row.harvest_case) == (run.status, run.harvest_case)
         assert row.objective == approx(run.objective, rel=1e-10, nan_ok=True)
+
+
+def test_a_map_finds_the_best_of_rivals_that_fish_different_classes():
+    """Under a domed curve, a strip of this map has three local optima of nearly one height."""
+    domed = {"curvature": 1.4, "price.1SW": 0.6}
+    vary = {"harvest_weight": "0.3:1:8", "price.2SW": "0.05:1:30"}
+    frame = salmonopt.sweep("sea_lice", domed, vary=vary).frame
+    river = dict(load_case("sea_lice", domed).parameters)
+    for _, row in frame[frame["price.2SW"].between(0.1, 0.2)].iterrows():
+        here = {"harvest_weight": row.harvest_weight, "price": [0.6, row["price.2SW"], 0.25]}
+        best = oracles.River(river | here, logarithmic=True).optimum()[0]
+        assert row.objective == approx(best, rel=1e-9)
