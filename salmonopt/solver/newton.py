@@ -9,8 +9,9 @@ from salmonopt.solver import broods
 from salmonopt.solver.checks import Checks, check, vanished
 from salmonopt.solver.ipopt import CONVERGED, GONE, Stop
 from salmonopt.solver.matrices import Matrices
-from salmonopt.solver.measures import TOLERANCE, Measures, worst
+from salmonopt.solver.measures import TOLERANCE, Measures
 from salmonopt.solver.program import Bounds, Points, Program
+from salmonopt.solver.repricing import with_empty_stocks_priced
 
 EXACT = 1e-14
 ON_BOUND = 1e-14
@@ -147,26 +148,6 @@ def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[M
             break
     measures = with_empty_stocks_priced(measures)
     return measures, check(measures)
-
-
-def with_empty_stocks_priced(measures: Measures) -> Measures:
-    """Where a balance holds a stock at zero, its bound is redundant and the prices are not unique.
-
-    This picks those that leave the bound unpriced: they are the values of one more fish.
-    """
-    program, points = measures.program, measures.points
-    if program.emptiable is None:
-        return measures
-    free = measures.free | program.emptiable
-    matrices = Matrices(measures, free, measures.active, weighted=False)
-    matrices.hessian = np.zeros(matrices.hessian.shape)  # only the multipliers are to move
-    change = matrices.newton_step(measures.slope, 0 * measures.g)[1]
-    trial = replace(points, y=points.y + change)
-    found = Measures(program, trial, measures.bounds)
-    signs = np.maximum(*map(worst, found.wrong_sign))
-    sound = (found.error <= TOLERANCE) & (signs <= TOLERANCE)
-    points.y = np.where(sound[:, None], trial.y, points.y)
-    return Measures(program, points, measures.bounds)
 
 
 def _with_likely_active_set(

@@ -13,12 +13,12 @@ from pyomo.core.expr import EqualityExpression
 from salmonopt.modelling.structure import is_absent
 from salmonopt.solver.labels import Label
 from salmonopt.solver.matrices import Matrices
-from salmonopt.solver.measures import Measures, worst
+from salmonopt.solver.measures import Measures
+from salmonopt.solver.repricing import DWARFED, dwarfed, objective_terms
 from salmonopt.solver.translate import Translation
 
 SIDES = {"lower": "lowering its lower", "upper": "raising its upper"}
 NOISE = 1e-13
-DWARFED = 1e5
 
 
 class Prices:
@@ -96,8 +96,7 @@ def without_finite_prices(measures: Measures) -> tuple[np.ndarray, np.ndarray]:
     """
     program, points = measures.program, measures.points
     rows, bounds = np.zeros(points.y.shape, bool), np.zeros(points.x.shape, bool)
-    own = worst(np.abs(program.first_order(measures.defined_at, points.p)[2]) * measures.size)
-    suspect = (worst(measures.weight) > DWARFED * own) & (worst(np.abs(measures.relative_y)) > 1e-3)
+    suspect = dwarfed(measures)
     if suspect.any() and not program.dated:
         part = measures.take(suspect)
         change = Matrices(part, part.free, part.active).newton_step(
@@ -105,7 +104,7 @@ def without_finite_prices(measures: Measures) -> tuple[np.ndarray, np.ndarray]:
         )[1]
         unsteady = np.abs(change) > 0.05 * np.abs(part.points.y)
         rows[suspect] = unsteady & (np.abs(part.relative_y) > 1e-3)
-        large = np.abs(part.slope) * part.size > DWARFED / 100 * own[suspect, None]
+        large = np.abs(part.slope) * part.size > DWARFED / 100 * objective_terms(part)[:, None]
         bounds[suspect] = large & ~part.free & rows[suspect].any(axis=1, keepdims=True)
     return rows, bounds
 

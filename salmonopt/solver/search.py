@@ -12,6 +12,7 @@ from salmonopt.solver.ipopt import DIVERGING, INFEASIBLE, OUT_OF_ITERATIONS, UND
 from salmonopt.solver.measures import TOLERANCE, Measures
 from salmonopt.solver.newton import polish
 from salmonopt.solver.program import Points, Program
+from salmonopt.solver.repricing import on_its_corner
 from salmonopt.solver.starts import USUAL_STARTS, Candidates, Starts
 
 SAME_VALUE = 1e-10
@@ -220,7 +221,7 @@ class Search:
             self._note_feasible(stop.x[None], typical)
             if self.settled:  # a spare start that got nowhere is not worth polishing
                 return Ending("iterations", stop.x, stop.y)
-        measures, checks = polish(self.program, self.p, stop, typical, steps)
+        measures, checks = on_its_corner(*polish(self.program, self.p, stop, typical, steps))
         x = measures.points.x[0]
         if checks.passed[0]:
             self._keep(Optimum(measures, checks))

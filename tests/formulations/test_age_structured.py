@@ -190,6 +190,14 @@ def test_a_binding_floor_on_spawners_even_beside_a_corner(floor):
     assert run.shadow_prices["min_spawners"] == approx(mu - lam * slope, rel=1e-9)
 
 
+@pytest.mark.parametrize("price", [12.5, 57.11409395973154, 67.58389261744966, 167, 188, 390])
+def test_a_floor_that_allows_no_fishing_is_priced_by_the_first_fish_it_would_allow(price):
+    run = solve("economic_yield", {"min_spawners": 1000, "price.1SW": price})
+    mu = max(343.75, 2 * price)
+    assert (run.harvest_case, run.objective) == ("no_fishing", 0)
+    assert run.shadow_prices["min_spawners"] == approx(mu * (1 - 0.55 * 20 / 11**2), rel=1e-9)
+
+
 def test_the_conservation_limit_is_priced_and_can_break_the_ranking():
     river = {"female_share": [0.01, 0.9], "conservation_limit": 300}
     run = salmonopt.run("economic_yield", river)

@@ -12,8 +12,9 @@ from salmonopt.solver.checks import check
 from salmonopt.solver.leaping import faces, leap
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
-from salmonopt.solver.newton import ON_BOUND, converge, refine, with_empty_stocks_priced
+from salmonopt.solver.newton import ON_BOUND, converge, refine
 from salmonopt.solver.program import Points, Program, rows_of
+from salmonopt.solver.repricing import with_empty_stocks_priced
 from salmonopt.solver.search import Optimum
 from salmonopt.studies.optimum.branches import BranchModel
 
