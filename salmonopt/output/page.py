@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from salmonopt.output.content import Content
 from salmonopt.output.plain import printable
+from salmonopt.output.progress import counted
 from salmonopt.output.provenance import provenance
 from salmonopt.output.reading import readable
 
@@ -23,7 +24,8 @@ def as_page(content: Content) -> str:
     from salmonopt.output.figures import render
 
     figures = [
-        (chart.title, base64.b64encode(render(chart, "svg")).decode()) for chart in content.charts()
+        (chart.title, base64.b64encode(render(chart, "svg")).decode())
+        for chart in counted("Drawing figures", content.charts())
     ]
     on_page = [table for table in content.tables if table.is_on_page]
     return _rendered(

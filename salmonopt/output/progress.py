@@ -1,91 +1,133 @@
-"""Progress on a terminal, and silence anywhere else."""
+"""One line of progress on a terminal, and silence anywhere else."""
 
-import os
+import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
 
-QUIET_SECONDS, TICK_SECONDS = 1.5, 0.5
+QUIET_SECONDS, TICK_SECONDS = 1.0, 0.25
+BAR_WIDTH = 24
+Item = TypeVar("Item")
 
 
-class _Clock:
-    """The time spent so far, for work that cannot say how much is left."""
+@dataclass(eq=False)
+class _Task:
+    title: str
+    total: int
+    done: int = 0
+    at_first: int | None = None  # what was done already when the timing began
+    began: float = field(default_factory=time.monotonic)
+
+    def line(self, spent: float) -> str:
+        filled = BAR_WIDTH * self.done // max(self.total, 1)
+        bar = "#" * filled + "." * (BAR_WIDTH - filled)
+        line = f"{self.title} [{bar}] {self.done:,}/{self.total:,}, {spent:.0f} s"
+        gained, taken = self.done - (self.at_first or 0), time.monotonic() - self.began
+        if gained and taken >= QUIET_SECONDS:
+            line += f", about {taken * (self.total - self.done) / gained:.0f} s left"
+        return line
+
+
+class _Display:
+    """Shows the outermost task, or else just the time. A thread keeps it moving."""
 
     def __init__(self) -> None:
-        self._began = 0.0
-        self._stop = threading.Event()
+        self.tasks: list[_Task] = []
+        self._began, self._width = 0.0, 0
+        self._stop, self._drawing = threading.Event(), threading.Lock()
         self._thread: threading.Thread | None = None
 
-    def start(self) -> None:
-        self._began = self._began or time.monotonic()
-        self._stop.clear()
-        self._thread = threading.Thread(target=self._tick, daemon=True)
-        self._thread.start()
+    @contextmanager
+    def running(self, wanted: bool) -> Iterator[None]:
+        """Started or stopped for a while, and then as it was."""
+        before = self._thread is not None
+        self._switch(wanted)
+        try:
+            yield
+        finally:
+            self._switch(before)
 
-    def stop(self) -> bool:
-        """Says whether it was running."""
-        thread, self._thread = self._thread, None
-        if thread:
+    def _switch(self, wanted: bool) -> None:
+        if wanted and not self._thread:
+            self._stop.clear()
+            self._thread = threading.Thread(target=self._tick, daemon=True)
+            self._thread.start()
+        elif self._thread and not wanted:
             self._stop.set()
-            thread.join()
-        return thread is not None
+            self._thread.join()
+            self._thread = None
+            self._write("")
+
+    def begin(self) -> None:
+        """Unless it is running. A loop that ended in an error may have left its task behind."""
+        if not self._thread:
+            self._began, self.tasks = time.monotonic(), []
 
     def _tick(self) -> None:
-        line = ""
         while not self._stop.wait(TICK_SECONDS):
-            if (spent := time.monotonic() - self._began) >= QUIET_SECONDS:
-                line = f"Working... {spent:.0f} s"
-                os.write(2, f"\r{line}".encode())
-        if line:
-            os.write(2, f"\r{' ' * len(line)}\r".encode())
+            if time.monotonic() - self._began >= QUIET_SECONDS:
+                self.draw()
+
+    def draw(self) -> None:
+        spent, outermost = time.monotonic() - self._began, self.tasks[:1]
+        if self._thread:
+            self._write(outermost[0].line(spent) if outermost else f"Working... {spent:.0f} s")
+
+    def _write(self, line: str) -> None:
+        line = line[: shutil.get_terminal_size().columns - 1]  # a wrapped line cannot be erased
+        with self._drawing:
+            if line or self._width:
+                print(f"\r{line:{self._width or 1}}\r", end="", file=sys.stderr, flush=True)
+            self._width = len(line)
 
 
-_CLOCK = _Clock()
+_DISPLAY = _Display()
 
 
 @contextmanager
 def ticking() -> Iterator[None]:
-    if sys.stderr.isatty():
-        _CLOCK.start()
-    try:
+    """Work in here shows its progress once it has taken a while."""
+    _DISPLAY.begin()
+    with _DISPLAY.running(sys.stderr.isatty()):
         yield
-    finally:
-        _CLOCK.stop()
 
 
 @contextmanager
-def _clock_paused() -> Iterator[None]:
-    was_running = _CLOCK.stop()
-    try:
+def paused() -> Iterator[None]:
+    """A process must not be forked while another thread runs."""
+    with _DISPLAY.running(False):
         yield
+
+
+@contextmanager
+def _shown(task: _Task) -> Iterator[_Task]:
+    tasks = _DISPLAY.tasks
+    tasks.append(task)
+    try:
+        yield task
     finally:
-        if was_running:
-            _CLOCK.start()
+        tasks.remove(task)
+
+
+def counted(title: str, items: Collection[Item]) -> Iterator[Item]:
+    """The items, which a command that is `ticking` counts off."""
+    with _shown(_Task(title, len(items))) as task:
+        for item in items:
+            yield item
+            task.done += 1
 
 
 @contextmanager
 def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Gives a function that is told how much is done so far."""
-    if not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    """Shown at once, even outside a command. Gives a function that is told how much is done."""
+    with ticking(), _shown(_Task(title, total)) as task:
 
-    columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
-    # No refreshing thread: worker processes may be forked while the bar is up.
-    with (
-        _clock_paused(),
-        Progress(
-            *columns,
-            console=Console(stderr=True),
-            auto_refresh=False,
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        ) as bar,
-    ):
-        task = bar.add_task(title, total=total)
-        yield lambda done: bar.update(task, completed=done, refresh=True)
+        def advance(done: int) -> None:
+            task.done, task.at_first = done, done if task.at_first is None else task.at_first
+            _DISPLAY.draw()
+
+        yield advance

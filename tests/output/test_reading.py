@@ -1,15 +1,16 @@
 """What a reader meets first, in a terminal and on a page."""
 
-import os
+import io
 import re
-import subprocess
-import sys
+import time
+from contextlib import redirect_stderr
 
 import pytest
 from rich.cells import cell_len
 from support import ROOT
 
 import salmonopt
+from salmonopt.output import progress
 from salmonopt.output.reading import percentage, rounded
 
 
@@ -90,14 +91,45 @@ def test_rounding_never_makes_nearly_all_into_all():
     ]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_slow_work_shows_its_time_on_a_terminal():
-    script = (
-        "import time; from salmonopt.output import progress\n"
-        "progress.QUIET_SECONDS, progress.TICK_SECONDS = 0, 0.01\n"
-        "with progress.ticking(): time.sleep(0.2)"
-    )
-    ours, theirs = os.openpty()
-    subprocess.run([sys.executable, "-c", script], stderr=theirs, check=True, cwd=ROOT)
-    assert b"Working..." in os.read(ours, 4096)
-    assert not subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT).stderr
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+    def wait_for(self, text):
+        deadline = time.monotonic() + 60
+        while text not in self.getvalue():
+            assert time.monotonic() < deadline
+            time.sleep(0.002)
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "TICK_SECONDS", 0.002)
+
+
+def test_slow_work_shows_its_progress_on_a_terminal_and_leaves_no_trace(hurried):
+    with redirect_stderr(Terminal()) as terminal, progress.ticking():
+        terminal.wait_for("Working...")
+        for done in progress.counted("Outer", range(4)):
+            for _ in progress.counted("Inner", range(2)):
+                terminal.wait_for(f"Outer [{'#' * 6 * done:.<24}] {done}/4")
+    *_, last, blank = filter(None, terminal.getvalue().split("\r"))
+    assert "Inner" not in terminal.getvalue()
+    assert blank.isspace() and len(blank) >= len(last.rstrip())
+
+
+def test_a_sweep_shows_its_rows_on_a_terminal_and_nowhere_else(hurried):
+    for stream in (Terminal(), io.StringIO()):
+        with redirect_stderr(stream):
+            salmonopt.sweep("economic_yield", vary={"price.1SW": [150, 160, 170]})
+        assert "3/3" in stream.getvalue() if stream.isatty() else not stream.getvalue()
+
+
+def test_work_that_fails_is_not_left_on_show(hurried):
+    with redirect_stderr(Terminal()) as terminal:
+        with pytest.raises(ZeroDivisionError) as held, progress.ticking():
+            [1 / item for item in progress.counted("Failing", [0])]
+        with progress.ticking():
+            terminal.wait_for("Working...")
+    assert held.type is ZeroDivisionError

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from salmonopt.errors import InputError, as_path
+from salmonopt.output.progress import counted
 from salmonopt.output.result import Result
 from salmonopt.studies.assessment.abundance import reconstruct
 from salmonopt.studies.assessment.abundance_report import present_abundance
@@ -85,7 +86,7 @@ def abundance(
     catches = read_catches(source, decimal, sheet)
     results = [
         result
-        for year, rows in catches.years.items()
+        for year, rows in counted("Reconstructing years", catches.years.items())
         for result in reconstruct(year, rows, sampler)
     ]
     inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.tables import Sheet, read_table
+from salmonopt.output.progress import counted
 from salmonopt.studies.assessment.records import (
     Fields,
     MissingFile,
@@ -116,7 +117,7 @@ class CommitteeFolder:
     def rivers(self, excluded: Collection[str] = ()) -> Iterator[River]:
         self.unmarked_rivers = len(self.river_list) - len(self._marked)
         times_listed = Counter(entry.text("VdrNr") for entry in self._marked)
-        for entry in self._marked:
+        for entry in counted("Assessing rivers", self._marked):
             river = listed_river(entry)
             if river.id in excluded:
                 continue

@@ -9,6 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from salmonopt.errors import InputError
+from salmonopt.output.progress import counted
 from salmonopt.studies.assessment.advice import PERIOD, advise
 from salmonopt.studies.assessment.attainment import largest_catch, simulate
 from salmonopt.studies.assessment.committee import CommitteeFolder, is_committee_data, refuse_sheet
@@ -87,7 +88,7 @@ def assess_rivers(
     else:
         rivers, assessment.file_notes = read_tidy(path, decimal, sheet)
         assessment.excluded = excluded_rivers(exclude, {river.id: river.name for river in rivers})
-        for river in rivers:
+        for river in counted("Assessing rivers", rivers):
             if river.id not in assessment.excluded:
                 _assess(river, sampler, assessment)
     if not assessment.rivers:

@@ -7,6 +7,7 @@ from functools import cached_property
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Comparison
+from salmonopt.output.progress import counted
 from salmonopt.studies.optimum import regimes
 from salmonopt.studies.optimum.idle import idle_settings
 from salmonopt.studies.optimum.run import Run, solve_case
@@ -186,7 +187,7 @@ def compare_case(case: Case, baseline: Case | None, starts: int | None = None) -
     own_plan = baseline.formulation.call("comparison", baseline.parameters) if baseline else None
     own_runs = own_plan.runs if own_plan else {}
     compared = Compared(case, plan, {})
-    for name, settings in plan.runs.items():
+    for name, settings in counted("Solving", plan.runs.items()):
         compared.runs[name] = solve_case(case.changed(settings.items()), starts=starts)
         if baseline:
             compared.baseline[name] = solve_case(

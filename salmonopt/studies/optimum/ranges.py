@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from salmonopt.errors import InputError
+from salmonopt.output.progress import counted
 from salmonopt.solver.following import UNSOLVABLE, End, Trial, follow, solved_slacks
 from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.outcome import Outcome, find_optimum
@@ -32,11 +33,11 @@ def ranges(nudger: Nudger, outcome: Outcome, names: Sequence[str]) -> dict[str, 
     edges = _by_params(nudger, outcome, plain, limits) if plain else {}
     edges |= {
         lane: _by_rebuilding(nudger, outcome, lane[0], limits[lane])
-        for lane in lanes
-        if lane not in edges
+        for lane in counted("Finding ranges", [lane for lane in lanes if lane not in edges])
     }
     edges = {
-        lane: _confirmed(nudger, outcome, lane[0], limits[lane], edges[lane]) for lane in lanes
+        lane: _confirmed(nudger, outcome, lane[0], limits[lane], edges[lane])
+        for lane in counted("Confirming ranges", lanes)
     }
     return {name: (edges.get((name, -1), Edge()), edges.get((name, 1), Edge())) for name in names}
 

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from salmonopt.errors import InputError
+from salmonopt.output.progress import counted
 from salmonopt.studies.policy.dynamics import Fishery, Stock
 from salmonopt.studies.policy.grid import harvest_rates, stock_levels, transitions
 
@@ -126,7 +127,7 @@ def solve_rule(problem: Problem) -> Rule:
 
     value: np.ndarray | None = None
     found = []  # only the first two years' rates are wanted
-    for years_left in range(problem.years, 0, -1):
+    for years_left in counted("Solving years", range(problem.years, 0, -1)):
         if years_left > 2:
             value = reduce(np.maximum, totals(value))
         else:

@@ -10,6 +10,7 @@ from salmonopt.inputs.cases import load_case
 from salmonopt.modelling.exhibits import Chart, Line, Mark, Points, Table
 from salmonopt.modelling.invasion import growth_curve
 from salmonopt.output.content import Content
+from salmonopt.output.progress import counted
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
 from salmonopt.studies.policy.report import policy_chart
@@ -173,7 +174,7 @@ def _influx_panels() -> list[Chart]:
 
 def _contour_maps() -> list[Chart]:
     charts = {}
-    for pair in FISHERIES:
+    for pair in counted("Solving Kope's rules", FISHERIES):
         msy = {
             regime: solve_case(case_of(pair[0]).changed([("regime", regime)]), detailed=False)
             for regime in ("selective", "uniform")

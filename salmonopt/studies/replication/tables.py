@@ -8,6 +8,7 @@ from functools import cache
 from salmonopt.inputs.cases import load_case
 from salmonopt.inputs.locations import PUBLISHED
 from salmonopt.inputs.settings import Setting, parse_setting
+from salmonopt.output.progress import counted
 from salmonopt.studies.optimum.run import solve_case
 
 
@@ -68,5 +69,5 @@ def replicate_tables() -> list[Replication]:
             row["note"],
             row["baseline"],
         )
-        for row in rows
+        for row in counted("Recomputing values", rows)
     ]

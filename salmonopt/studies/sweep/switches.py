@@ -7,6 +7,7 @@ import numpy as np
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
+from salmonopt.output.progress import counted
 from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.optimum.run import summarise
 from salmonopt.studies.sweep.block import Block
@@ -40,7 +41,7 @@ def find_switches(case: Case, name: str, values: np.ndarray, cases: np.ndarray) 
     values, cases = values[order], cases[order]
     switches: list[Switch] = []
     templates: list[Template] = []
-    for k in np.flatnonzero(cases[1:] != cases[:-1])[:MOST_SWITCHES]:
+    for k in counted("Finding switches", np.flatnonzero(cases[1:] != cases[:-1])[:MOST_SWITCHES]):
         gap = _Gap(case, name, float(values[k]), float(values[k + 1]), templates)
         switches += gap.switches(cases[k], cases[k + 1])
     return switches

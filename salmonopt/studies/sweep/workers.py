@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any
 
 from salmonopt.errors import InputError, SolverError
+from salmonopt.output.progress import paused
 from salmonopt.studies.sweep.chunks import solve_chunk
 from salmonopt.version import __version__
 
@@ -84,7 +85,7 @@ def in_processes(tasks: Iterable[Task], jobs: int) -> Finished:
     try:
         yield from _as_finished(
             tasks,
-            _script_hidden()(pool.submit),
+            paused()(_script_hidden()(pool.submit)),
             lambda running: futures.wait(running, return_when="FIRST_COMPLETED").done,
             lambda: 2 * jobs,
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from salmonopt.output.progress import counted
 from salmonopt.studies.assessment.coastwide.assessed_runs import fill_assessed
 from salmonopt.studies.assessment.coastwide.folder import Folder, Listed, code
 from salmonopt.studies.assessment.coastwide.river_catches import RiverStatistics
@@ -25,7 +26,7 @@ def river_runs(
     sampler: Sampler,
 ) -> list[Run]:
     runs = [Run(river, years) for river, _ in rivers]
-    for run, (river, entry) in zip(runs, rivers, strict=True):
+    for run, (river, entry) in zip(runs, counted("Reconstructing rivers", rivers), strict=True):
         with folder.reporting(STOOD_IN, river=river):
             run.kind = code(entry.text("TypeVassdrag"))
             if run.kind == "1":
