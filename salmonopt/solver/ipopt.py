@@ -32,7 +32,7 @@ NEAR_THE_START = {
     "bound_mult_init_method": "mu-based",
 }
 GONE, FAR = 1e-12, 1e6  # times its start: a stock has vanished, or a variable has run off
-PATIENCE, LONG_PATIENCE = 20, 300  # iterations without progress: of a spare start, and of others
+PATIENCE = 20  # iterations with a stock gone, or for a spare start without progress
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Stop:
     status: int = 0
     iterations: int = 0
     known: np.ndarray | None = None  # the optimum that it was heading for
+    was_dropped: bool = False  # before its iterations ran out
 
 
 def magnitudes(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -108,7 +109,7 @@ def run_ipopt(
     y = np.nan_to_num(info["mult_g"] * scaled.row_factor / scaled.factor)
     status = OUT_OF_ITERATIONS if info["status"] == STOPPED else info["status"]
     scale = np.maximum(np.abs(x), 1) if effort.ipopts_defaults else scale
-    return Stop(x, y, scale, status, scaled.iterations, scaled.known)
+    return Stop(x, y, scale, status, scaled.iterations, scaled.known, info["status"] == STOPPED)
 
 
 def _repeats_itself(program: Program, p: np.ndarray, x: np.ndarray, free: np.ndarray) -> bool:
@@ -177,7 +178,7 @@ class _Scaled:
         if 2 * missed < least_missed or (improved and not restoring):
             self._records = min(objective, f), min(least_missed, missed), min(least_slope, slope)
             self._last_progress = iteration
-        return iteration - self._last_progress < (PATIENCE if self.effort.spare else LONG_PATIENCE)
+        return not self.effort.spare or iteration - self._last_progress < PATIENCE
 
     def _has_run_its_course(self, x: np.ndarray) -> bool:
         """A stock is long gone; or a spare start has run off, or come near a known optimum."""

@@ -65,6 +65,7 @@ class Search:
     p: np.ndarray
     optima: list[Optimum] = field(default_factory=list)
     best_seen: float = np.inf
+    best_seen_at: np.ndarray | None = None
     endings: list[Ending] = field(default_factory=list)
     iterations: int = 0
     may_creep: bool = True
@@ -217,10 +218,11 @@ class Search:
         if stop.status == DIVERGING:
             feasible = self._note_feasible(stop.x[None], typical)
             return Ending("unbounded" if feasible else "diverged", stop.x)
+        unfinished = "stalled" if stop.was_dropped else "iterations"
         if stop.status == OUT_OF_ITERATIONS and self.settled:
             self._note_feasible(stop.x[None], typical)
             if self.settled:  # a spare start that got nowhere is not worth polishing
-                return Ending("iterations", stop.x, stop.y)
+                return Ending(unfinished, stop.x, stop.y)
         measures, checks = on_its_corner(*polish(self.program, self.p, stop, typical, steps))
         x = measures.points.x[0]
         if checks.passed[0]:
@@ -244,7 +246,7 @@ class Search:
         ):
             return Ending("kink", stop.x, stop.y)
         if stop.status in (OUT_OF_ITERATIONS, UNDEFINED):
-            return Ending("undefined" if stop.status == UNDEFINED else "iterations", stop.x, stop.y)
+            return Ending("undefined" if stop.status == UNDEFINED else unfinished, stop.x, stop.y)
         failed = [name for name in RESIDUALS if not getattr(checks, name)[0] <= TOLERANCE]
         return Ending(failed[0] if failed else "second_order", stop.x, stop.y)
 
@@ -257,7 +259,7 @@ class Search:
             if f[row] >= self.best_seen:
                 return True
             if self.program.confirms(x[[row]], self.p[None], f[[row]], typical[None])[0]:
-                self.best_seen = float(f[row])
+                self.best_seen, self.best_seen_at = float(f[row]), x[row]
                 return True
         return False
 

@@ -26,7 +26,10 @@ def why_failed(outcome: Outcome) -> str:
     kinds = Counter(ending.kind for ending in endings)
     telling = "unbounded" if "unbounded" in kinds else kinds.most_common(1)[0][0]
     ending = next(ending for ending in endings if ending.kind == telling)
-    return f"No optimum was found{where}: {Inquest(attempt, ending).reason()}."
+    # IPOPT hops across a kink, so only the best point that it met is sure to lie on it.
+    best = attempt.search.best_seen_at if telling != "unbounded" else None
+    kink = "" if best is None else Inquest(attempt, Ending("", best)).kink()
+    return f"No optimum was found{where}: {kink or Inquest(attempt, ending).reason()}."
 
 
 class Inquest:
@@ -53,7 +56,7 @@ class Inquest:
                 f"the objective keeps improving as {self._variable(self.ending.gone)}, which must "
                 "be positive, falls to zero"
             )
-        found = self._undefined() or self._kink() or self._runaway() or self._infinite_slope()
+        found = self._undefined() or self.kink() or self._runaway() or self._infinite_slope()
         if found:
             return found
         if kind == "iterations":
@@ -96,7 +99,7 @@ class Inquest:
                 return f"{component.ctype.__name__} '{dotted_name(component)}' {problem}{where}"
         return ""
 
-    def _kink(self) -> str:
+    def kink(self) -> str:
         if not self.program.kinked:
             return ""
         distance = self.program.on_kinks(self.x, self.p, self.measures.size)[0]
