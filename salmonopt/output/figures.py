@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
@@ -51,9 +52,17 @@ def render(chart: Chart, file_format: str) -> bytes:
     buffer = io.BytesIO()
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure = _Drawing(chart).figure
+        figure = _laid_out(chart)
         figure.savefig(buffer, format=file_format, dpi=200, metadata=UNDATED.get(file_format))
     return buffer.getvalue()
+
+
+def _laid_out(chart: Chart) -> Figure:
+    """Left to itself, `savefig` would make a whole drawing just to lay the figure out."""
+    figure = _Drawing(chart).figure
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+    return figure
 
 
 def _wrapped(text: str, width: int) -> str:
