@@ -97,8 +97,8 @@ def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, how, jobs):
 
 
 @pytest.mark.parametrize("files_that_fit", [3, 6])
-def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, files_that_fit):
-    expected = whole(cli, tmp_path, GRID)
+def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, gated, files_that_fit):
+    expected = whole(cli, tmp_path, gated)
     room = iter(range(files_that_fit))
 
     def sync(descriptor):
@@ -107,10 +107,10 @@ def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, files_that_fit):
 
     with monkeypatch.context() as patch:
         patch.setattr(storage.os, "fsync", sync)
-        ran = cli(*GRID, "--out", "x.csv")
+        ran = cli(*gated, "--out", "x.csv")
     assert ran.status != 0 and "No space left" in ran.err and "--resume" in ran.err
     assert not (tmp_path / "x.csv").exists()
-    assert cli(*GRID, "--out", "x.csv", "--resume").status == 0
+    assert cli(*gated, "--out", "x.csv", "--resume").status == 0
     assert (tmp_path / "x.csv").read_bytes() == expected
 
 
