@@ -14,8 +14,8 @@ COMMAND = [sys.executable, str(ROOT / "solve.py")]
 
 
 def solve(case, settings=None, **more):
-    """A run without its sensitivities and report, for tests that need many."""
-    return solve_case(load_case(case, (settings or {}) | more), detailed=False)
+    """For tests that need many runs: IPOPT's own searches, with no sensitivities or report."""
+    return solve_case(load_case(case, (settings or {}) | more), detailed=False, thorough=False)
 
 
 def svg_text(data):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import EXAMPLES, solve
+from support import EXAMPLES, edited, solve
 
 import salmonopt
 from salmonopt.inputs.cases import load_case
@@ -260,3 +260,13 @@ def test_a_map_finds_the_best_of_rivals_that_fish_different_classes():
         here = {"harvest_weight": row.harvest_weight, "price": [0.6, row["price.2SW"], 0.25]}
         best = oracles.River(river | here, logarithmic=True).optimum()[0]
         assert row.objective == approx(best, rel=1e-9)
+
+
+def test_a_rebuilt_row_is_searched_as_thoroughly_as_a_run(tmp_path):
+    """The optimum of this river fishes one class fewer than the one that IPOPT finds first."""
+    river = oracles.random_river(np.random.default_rng(235), "sea_lice") | {"regime": "selective"}
+    path = edited("sea_lice", tmp_path, "(1 - p.lice_mortality)", "(1 - parameters.lice_mortality)")
+    lice = river.pop("lice_mortality")
+    frame = salmonopt.sweep(path, river, vary={"lice_mortality": [lice, lice + 0.001]}).frame
+    best = oracles.River(river | {"lice_mortality": lice}, logarithmic=True).optimum()[0]
+    assert (frame.solved_by[0], frame.objective[0]) == ("rebuilt", approx(best, rel=1e-9))

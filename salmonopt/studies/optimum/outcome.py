@@ -41,6 +41,11 @@ class Outcome:
             return "infeasible"
         return "failed"
 
+    def looked_further(self) -> "Outcome":
+        for attempt in self.attempts:
+            attempt.look_further()
+        return self
+
     def diagnosed(self) -> "Outcome":
         if not self.ranked:
             for attempt in self.attempts:
@@ -61,7 +66,7 @@ def first_model(case: Case) -> BranchModel:
     return BranchModel.built(case.formulation, *next(iter(case.branches().items())))
 
 
-def find_optimum(case: Case, starts: int | None = None, thorough: bool = False) -> Outcome:
+def find_optimum(case: Case, starts: int | None = None, thorough: bool = True) -> Outcome:
     with np.errstate(all="ignore"):
         attempts = [
             attempt
@@ -70,6 +75,5 @@ def find_optimum(case: Case, starts: int | None = None, thorough: bool = False) 
                 model, case.parameters, model.parameter_values(case.direct), starts=starts
             )
         ]
-        for attempt in attempts if thorough and starts != 1 else ():
-            attempt.look_further()
-        return Outcome(attempts).diagnosed()
+        outcome = Outcome(attempts).diagnosed()
+        return outcome.looked_further() if thorough and starts != 1 else outcome

@@ -101,9 +101,13 @@ def solve_case(
     certify_within: float | None = None,
     detailed: bool = True,
     starts: int | None = None,
+    thorough: bool = True,
 ) -> Run:
-    """Without `detailed`, leave out the sensitivities and the explanation."""
-    outcome = find_optimum(case, starts, thorough=detailed)
+    """Without `detailed`, leave out the sensitivities and the explanation.
+
+    Without `thorough`, leave out the last look for a better optimum.
+    """
+    outcome = find_optimum(case, starts, thorough)
     certificate = None
     with np.errstate(all="ignore"):
         if certify_within is not None and outcome.status != "extinct":

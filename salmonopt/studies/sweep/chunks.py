@@ -102,7 +102,7 @@ def chunk_size(case: Case, design: Design) -> int:
                     if other is not pick and not template.verified and template.covers(other)[0]:
                         template.verify(other, [0])
                 if not template.models:
-                    solve_case(template.case, detailed=False)
+                    solve_case(template.case, detailed=False, thorough=False)
         except InputError as error:
             faults.append(error)
             continue

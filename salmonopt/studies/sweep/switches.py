@@ -99,7 +99,7 @@ class _Gap:
     ) -> list[Switch] | None:
         """From one end of the gap toward the other, with a search beyond each crossing."""
         found: list[Switch] = []
-        outcome = template.solve({self.name: np.array([at])}, 0)
+        outcome = template.solve({self.name: np.array([at])}, 0).looked_further()
         for _ in range(MOST_CROSSINGS):
             if outcome.status != "optimal":
                 return None
@@ -134,7 +134,7 @@ class _Gap:
 
     def _search(self, template: Template, value: float) -> tuple[str, Outcome]:
         rows, block = {self.name: np.array([value])}, Block(1)
-        outcome = template.solve(rows, 0)
+        outcome = template.solve(rows, 0).looked_further()
         block.put_run(0, summarise(template.case, outcome, False, template.parameters(rows, 0)), "")
         return case_names(*(block.texts[k] for k in ("status", "harvest_case", "branch")))[
             0
