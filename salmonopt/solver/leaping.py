@@ -2,7 +2,7 @@
 
 The stocks are settled in logarithms, which crosses orders of magnitude in a few steps. Damped
 Newton steps then lead downhill along the balances, taking up bounds and letting them go. Other
-limits are left to `refine`, which finishes the job and checks it.
+limits give way a little, and `refine` finishes the job and checks it.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from salmonopt.solver.balances import Balances
-from salmonopt.solver.linear import solve_each
+from salmonopt.solver.linear import solve_each, sum_by
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.program import Points, Program, is_near, rows_of
+from salmonopt.solver.springs import Springs
 from salmonopt.solver.survey import RELUCTANT
 
 ROUNDS, MOST_CHOICES = 40, 20
 FIRST_DAMPING, MOST_DAMPING, EASING, TIGHTENING = 0.01, 1e6, 6, 8
-STIFF = 1e9  # a damping that holds a variable to the step that it is given
+STIFF, SLACK = 1e9, 1e12  # what holds a variable to a given step, and what frees a row
 NEAR_ENOUGH = 2e-3  # in relative slope
 DWINDLED = 1e-7
 LARGEST_FALL = 0.99
@@ -41,13 +42,13 @@ def leap(
     """Move the points in place; their p is already the new one.
 
     A `pinned` variable stays on its bound until the others can gain no more.
-    Gives the f that each has come down to. That is infinite where no stock can live, and where
+    Gives the f that each would have within its limits: infinite where no stock can live, or where
     the way leads to an optimum in `known`, each of which has a row, or NaN, for every point.
     """
     program = balances.program
     pinned = np.zeros(points.x.shape, bool) if pinned is None else pinned.copy()
     _settle(balances, points, pinned)
-    points.row_side[:], first = program.equality, points.x.copy()
+    first = points.x.copy()
     height, damping = np.full(len(points), np.inf), np.full(len(points), FIRST_DAMPING)
     moving = np.flatnonzero((points.x[:, program.positive] > 0).all(axis=1))
     for _ in range(ROUNDS):
@@ -56,22 +57,31 @@ def leap(
             height[moving[is_met]], moving = np.inf, moving[~is_met]
         if not moving.size:
             break
-        measures = _priced(program, points.take(moving))
+        measures, springs = _priced(program, points.take(moving))
         stuck = damping[moving] > MOST_DAMPING
         still_pinned = _take_up_bounds(measures, rows_of(pinned, moving), stuck)
         damping[moving[(pinned[moving] & ~still_pinned).any(axis=1)]] = FIRST_DAMPING
-        here, height[moving], pinned[moving] = measures.points, measures.f, still_pinned
+        here, pinned[moving] = measures.points, still_pinned
         points.y[moving], points.side[moving] = here.y, here.side
-        points.typical[moving] = here.typical
+        points.row_side[moving], points.typical[moving] = here.row_side, here.typical
+        # Pulling a spring back costs twice its energy.
+        height[moving] = measures.f + 2 * springs.energy(measures.g)
         goes_on = (measures.stationarity > NEAR_ENOUGH) & (damping[moving] <= MOST_DAMPING)
         goes_on &= (here.x > DWINDLED * first[moving])[:, program.positive].all(axis=1)
         if not goes_on.any():
             break
         if not goes_on.all():
-            moving, measures = moving[goes_on], measures.take(goes_on)
-        x, f = _balanced(balances, _stepped(measures, damping[moving]), measures.points.p)
-        better = f < measures.f
-        points.x[moving[better]], height[moving[better]] = x[better], f[better]
+            moving, measures, springs = (
+                moving[goes_on],
+                measures.take(goes_on),
+                springs.take(goes_on),
+            )
+        trial, p = _stepped(measures, springs, damping[moving]), measures.points.p
+        found = balances.settle(trial, p, program.positive * 1.0, 8, last_step=LAST_STEP)
+        f, g = program.values(found.x, p)
+        lower = f[:, 0] + springs.energy(g) < measures.f + springs.energy(measures.g)
+        better = lower & found.alive.all(axis=1)
+        points.x[moving[better]] = found.x[better]
         damping[moving] *= np.where(better, 1 / EASING, TIGHTENING)
     return height
 
@@ -99,13 +109,6 @@ def faces(program: Program, optima: Points) -> Faces:
     return Faces(sources, starts, pinned)
 
 
-def _balanced(balances: Balances, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With the stocks that follow from the other variables; and f, infinite if there are none."""
-    program = balances.program
-    found = balances.settle(x, p, program.positive * 1.0, 8, last_step=LAST_STEP)
-    return found.x, np.where(found.alive.all(axis=1), program.height(found.x, p), np.inf)
-
-
 def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:
     """Under the same plan if the stocks can bear it, and else under one that does little."""
     program = balances.program
@@ -120,10 +123,26 @@ def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:
     points.x = found.x
 
 
-def _priced(program: Program, points: Points) -> Measures:
+def _priced(program: Program, points: Points) -> tuple[Measures, Springs]:
+    """With multipliers for the balances at which the Lagrangian has no slope by any stock."""
     points.typical = np.where(program.positive, points.x, points.typical)
-    points.y = _stock_prices(program, points)
-    return Measures(program, points, program.bounds(points.p))
+    bounds, first_order = program.bounds(points.p), program.first_order(points.x, points.p)
+    _, g, slope, jacobian = first_order
+    springs = Springs.at(program, points, bounds, first_order)
+    points.y = springs.stiffness * springs.stretch(g)
+    points.row_side = np.where(program.equality, 1, np.sign(points.y)).astype(np.int8)
+    if points.y.any():
+        rows, columns = program.jacobian_pattern
+        slope = slope + sum_by(columns, program.n, jacobian * points.y[:, rows])
+    used, (of_balance, of_stock) = program.stock_pattern
+    sizes = points.x[:, program.positive]
+    points.y[:, program.equality] = solve_each(
+        (of_stock, of_balance),
+        jacobian[:, used] * sizes[:, of_stock],
+        np.zeros((1, sizes.shape[1])),
+        -slope[:, program.positive] * sizes,
+    )
+    return Measures(program, points, bounds), springs
 
 
 def _take_up_bounds(measures: Measures, pinned: np.ndarray, stuck: np.ndarray) -> np.ndarray:
@@ -142,31 +161,27 @@ def _take_up_bounds(measures: Measures, pinned: np.ndarray, stuck: np.ndarray) -
     return pinned
 
 
-def _stock_prices(program: Program, points: Points) -> np.ndarray:
-    """The multipliers of the balances at which the Lagrangian has no slope by any stock."""
-    _, _, gradient, jacobian = program.first_order(points.x, points.p)
-    used, (of_balance, of_stock) = program.stock_pattern
-    sizes = points.x[:, program.positive]
-    entries = jacobian[:, used] * sizes[:, of_stock]
-    no_diagonal, y = np.zeros((1, sizes.shape[1])), np.zeros(points.y.shape, order="F")
-    y[:, program.equality] = solve_each(
-        (of_stock, of_balance), entries, no_diagonal, -gradient[:, program.positive] * sizes
-    )
-    return y
-
-
-def _stepped(measures: Measures, damping: np.ndarray) -> np.ndarray:
-    """A choice that would pass a bound stops on it, and the others make the best of that."""
+def _stepped(measures: Measures, springs: Springs, damping: np.ndarray) -> np.ndarray:
+    """Where a step would pass a bound or a limit, it is taken again with that in its way."""
     program, x, (lower, upper) = measures.program, measures.points.x, measures.bounds[:2]
-    matrices = Matrices(measures, measures.free, measures.active)
+    matrices = Matrices(measures, measures.free, np.ones(measures.g.shape, bool))
     matrices.damping = np.where(program.positive, matrices.damping, damping[:, None])
-    dx = matrices.newton_step(measures.slope, measures.gap)[0]
+    give = np.where(program.equality, matrices.give, matrices.row_scale**2 / springs.stiffness)
+    matrices.give = np.where(measures.active, give, SLACK).clip(0, SLACK)
+    gap = np.where(program.equality, measures.gap, 0)
+    dx = matrices.newton_step(measures.slope, gap)[0]
+
     stopped = np.clip(x + dx, lower, upper)
     passes = (stopped != x + dx) & ~program.positive
-    if passes.any():
+    rows, columns = program.jacobian_pattern
+    expected = measures.g + sum_by(rows, program.m, measures.jacobian * dx[:, columns])
+    meets = (springs.stretch(expected) != 0) & ~measures.active
+    if passes.any() or meets.any():
         matrices.damping = np.where(passes, STIFF, matrices.damping)
+        matrices.give = np.where(meets, give, matrices.give)
         pull = np.where(passes, STIFF * (x - stopped) / matrices.scale**2, measures.slope)
-        dx = matrices.newton_step(pull, measures.gap)[0]
+        gap = np.where(meets, measures.g - np.clip(expected, springs.lower, springs.upper), gap)
+        dx = matrices.newton_step(pull, gap)[0]
     # No step may be expected to empty a stock.
     fall = np.where(program.positive, -dx / x, 0).max(axis=1, keepdims=True)
     length = LARGEST_FALL / np.maximum(fall, LARGEST_FALL)

@@ -31,6 +31,7 @@ class Matrices:
         self.program = program = measures.program
         self.free = free
         self.damping: Any = PRIMAL_DAMPING
+        self.give: Any = DUAL_DAMPING  # how far a row yields to its multiplier
         weight = measures.weight + LIGHTEST_SCALE * measures.reference
         self.scale = np.where(
             free, measures.size / np.sqrt(weight) if weighted else measures.size, 0
@@ -60,7 +61,7 @@ class Matrices:
         program = self.program
         pattern = saddle_pattern(program.jacobian_pattern, program.n, program.hessian_pattern)
         entries = np.concatenate([self.hessian, self.jacobian, self.jacobian], axis=1)
-        damping = np.where(self.free, self.damping, 1), np.where(self.active, -DUAL_DAMPING, 1)
+        damping = np.where(self.free, self.damping, 1), np.where(self.active, -self.give, 1)
         return pattern, entries, np.concatenate(damping, axis=1)
 
     def _target(self, slope: np.ndarray, gap: np.ndarray) -> np.ndarray:

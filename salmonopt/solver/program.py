@@ -192,13 +192,10 @@ class Program:
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return pattern_of(self._second_order[3].sparsity())
 
-    def height(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """f alone."""
-        return self._f(x, p)[0][:, 0]
-
     @cached_property
-    def _f(self) -> Compiled:
-        return Compiled([self.x, self.p], [self.f])
+    def values(self) -> Compiled:
+        """(x, p) -> f and g."""
+        return Compiled([self.x, self.p], [self.f, self.g])
 
     @cached_property
     def first_order(self) -> Compiled:

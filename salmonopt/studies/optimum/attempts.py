@@ -67,8 +67,7 @@ class Attempt:
         points.side = np.vstack([0 * points.side[: len(chosen)], beside.starts.side])
         pinned = np.vstack([np.zeros((len(chosen), program.n), bool), beside.pinned])
         known = [np.repeat(found.point.x, len(points), axis=0) for found in self.search.optima]
-        f = leap(balances, points, known, pinned)
-        f[~(program.violations(points.x, self.search.p)[2] <= 0) | np.isnan(f)] = np.inf
+        f = np.nan_to_num(leap(balances, points, known, pinned), nan=np.inf, posinf=np.inf)
         if len(f) and best.beaten_by(f.min()):
             self.search.descend(points.x[f.argmin()])
 

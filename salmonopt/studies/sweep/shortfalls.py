@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from salmonopt.solver.balances import Balances
+from salmonopt.solver.leaping import can_leap
 from salmonopt.solver.reach import Shortfall
 from salmonopt.studies.optimum import verdicts
 from salmonopt.studies.optimum.branches import BranchModel
@@ -27,7 +29,10 @@ def also_infeasible(
         p = p_of[attempt.model.whole][rows]
         shortfall: Shortfall = attempt.shortfall  # type: ignore[assignment]
         start = shortfall.nearest.optima[0].point.take(np.zeros(len(rows), int))
-        least = carry(shortfall.nearest.program, start, p).f
+        program = shortfall.nearest.program
+        least = carry(program, start, p).f
+        if can_leap(program) and (far := np.flatnonzero(np.isinf(least))).size:
+            least[far] = carry(program, start.take(far), p[far], True, Balances(program)).f
         bounds = attempt.model.program.bounds(p)
         sign = -1 if shortfall.is_floor else 1
         required = (bounds.row_lower if shortfall.is_floor else bounds.row_upper)[:, shortfall.row]
