@@ -109,6 +109,19 @@ def faces(program: Program, optima: Points) -> Faces:
     return Faces(sources, starts, pinned)
 
 
+def likeliest(balances: Balances, plans: Points, p: np.ndarray) -> Points:
+    """For each row of p, the best of these plans once the stocks have settled to it there."""
+    program, count = balances.program, len(plans)
+    tried, p = plans.take(np.tile(np.arange(count), len(p))), np.repeat(p, count, axis=0)
+    x = tried.x.clip(*program.bounds(p)[:2])
+    found = balances.settle(x, p, np.where(program.positive, 1, RELUCTANT), 10, 6, LAST_STEP)
+    f, _, over_limit = program.violations(found.x, p)
+    usable = found.alive.all(axis=1) & np.isfinite(f)
+    order = np.lexsort([part.reshape(-1, count) for part in (f, over_limit.clip(1e-3), ~usable)])
+    tried.x, tried.p, tried.side = found.x, p, 0 * tried.side
+    return tried.take(order[:, 0] + count * np.arange(len(order)))
+
+
 def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:
     """Under the same plan if the stocks can bear it, and else under one that does little."""
     program = balances.program

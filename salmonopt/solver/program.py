@@ -1,6 +1,6 @@
 """A nonlinear programme in symbols, with its exact sparse derivatives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -51,6 +51,10 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.vstack, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(*(rows_of(values, rows) for values in vars(self).values()))

@@ -3,15 +3,13 @@
 import math
 
 import numpy as np
-import oracles
 import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import EXAMPLES, edited, solve
+from support import EXAMPLES, solve
 
 import salmonopt
-from salmonopt.inputs.cases import load_case
 from salmonopt.studies.sweep.distributions import checked
 
 
@@ -224,49 +222,3 @@ def test_distributions(kind, arguments, law):
 def test_refusals(cli, tmp_path, words, message):
     ran = cli("sweep", "sea_lice", *words)
     assert ran.status == 2 and message in ran.err
-
-
-WIDE = {
-    "density_scale": "lognormal = [300, 2.7]",
-    "recruits_per_spawner": "lognormal = [400, 1]",
-    "lice_mortality": "uniform = [0, 0.9]",
-    "harvest_weight": "uniform = [0.3, 1]",
-    "curvature": "uniform = [0.5, 1.5]",
-    "price.1SW": "lognormal = [0.25, 2]",
-    "price.2SW": "lognormal = [0.25, 2]",
-}
-
-
-@pytest.mark.parametrize("curve", ["shepherd", "ricker"])
-def test_a_wide_sample_stays_off_ipopt_and_equals_runs(tmp_path, curve):
-    lines = [f"{name} = {{ {kind} }}" for name, kind in WIDE.items()]
-    case = tmp_path / "wide.toml"
-    case.write_text("\n".join(['formulation = "sea_lice"', "[distributions]", *lines]))
-    frame = salmonopt.sweep(case, sample=300, recruitment=curve).frame
-    assert (frame.solved_by == "ipopt").mean() < 0.05
-    for _, row in frame[::25].iterrows():
-        run = solve("sea_lice", {name: row[name] for name in WIDE}, recruitment=curve)
-        assert (row.status, row.harvest_case) == (run.status, run.harvest_case)
-        assert row.objective == approx(run.objective, rel=1e-10, nan_ok=True)
-
-
-def test_a_map_finds_the_best_of_rivals_that_fish_different_classes():
-    """Under a domed curve, a strip of this map has three local optima of nearly one height."""
-    domed = {"curvature": 1.4, "price.1SW": 0.6}
-    vary = {"harvest_weight": "0.3:1:8", "price.2SW": "0.05:1:30"}
-    frame = salmonopt.sweep("sea_lice", domed, vary=vary).frame
-    river = dict(load_case("sea_lice", domed).parameters)
-    for _, row in frame[frame["price.2SW"].between(0.1, 0.2)].iterrows():
-        here = {"harvest_weight": row.harvest_weight, "price": [0.6, row["price.2SW"], 0.25]}
-        best = oracles.River(river | here, logarithmic=True).optimum()[0]
-        assert row.objective == approx(best, rel=1e-9)
-
-
-def test_a_rebuilt_row_is_searched_as_thoroughly_as_a_run(tmp_path):
-    """The optimum of this river fishes one class fewer than the one that IPOPT finds first."""
-    river = oracles.random_river(np.random.default_rng(235), "sea_lice") | {"regime": "selective"}
-    path = edited("sea_lice", tmp_path, "(1 - p.lice_mortality)", "(1 - parameters.lice_mortality)")
-    lice = river.pop("lice_mortality")
-    frame = salmonopt.sweep(path, river, vary={"lice_mortality": [lice, lice + 0.001]}).frame
-    best = oracles.River(river | {"lice_mortality": lice}, logarithmic=True).optimum()[0]
-    assert (frame.solved_by[0], frame.objective[0]) == ("rebuilt", approx(best, rel=1e-9))

@@ -1,5 +1,7 @@
 """Where scenarios lie in relation to each other."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -10,13 +12,15 @@ SAMPLED_ROWS, SAMPLED_SHARE = 120, 0.015
 
 
 def positions(rows: Table) -> np.ndarray:
-    """Scenarios as points in a unit cube, by rank, so that a skewed axis is covered evenly."""
-    axes = [np.zeros(len(next(iter(rows.values()))))]
-    for column in rows.values():
-        if column.dtype == float:
-            values, ranks = np.unique(column, return_inverse=True)
-            axes.append(ranks / max(len(values) - 1, 1))
-    return np.column_stack(axes[1:] or axes)
+    """Scenarios as points in a unit cube."""
+    numbers = [column for column in rows.values() if column.dtype == float]
+    return by_rank(numbers or [np.zeros(len(next(iter(rows.values()))))])
+
+
+def by_rank(columns: Iterable[np.ndarray]) -> np.ndarray:
+    """From 0 to 1 in each column, so that a skewed one is covered evenly."""
+    ranks = [np.unique(column, return_inverse=True)[1] for column in columns]
+    return np.column_stack([rank / max(rank.max(), 1) for rank in ranks])
 
 
 def far_apart(places: np.ndarray, count: int, first: int = 0) -> list[int]:

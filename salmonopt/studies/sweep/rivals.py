@@ -7,8 +7,8 @@ import numpy as np
 from salmonopt.studies.sweep.places import is_sparse, nearest, some
 from salmonopt.studies.sweep.tracks import Tracks, kinds
 
-SPREADING_ROUNDS = 30
-FEW_CHOICES = 4  # with more, a sparse design has its faces tried at a sample of rows first
+NEAR_ANCHORS, SPREADING_ROUNDS = 3, 30
+FEW_CHOICES = 4  # with more, faces are many, and still miss what differs in two choices at once
 
 
 class Rivals:
@@ -41,25 +41,27 @@ class Rivals:
     def ask_neighbours(self, rows: np.ndarray, anchors: np.ndarray) -> None:
         """An optimum that a row's own source lacks may exist at the row, and be the best there."""
         for track in self.tracks if self.suspected and rows.size else ():
-            if self.is_sparse and self._faces_suffice(track, rows):
-                continue
-            # Where scattered rows have been through this, they speak for those around them.
-            ranks = 2 if self.is_sparse else 3 if self.reach > 0.5 else 0
-            for rank in range(1, min(len(anchors), ranks) + 1):
-                sources = nearest(self.places, rows, anchors, rank)
-                track.carry(rows, sources, revise=True, far=self.is_sparse)
-            self._spread(track, rows)
+            if not self.is_sparse or track.model.balances is None:
+                # Where scattered rows have been through this, they speak for those around them.
+                ranks = NEAR_ANCHORS if self.is_sparse or self.reach > 0.5 else 0
+                for rank in range(1, min(len(anchors), ranks) + 1):
+                    track.carry(rows, nearest(self.places, rows, anchors, rank), revise=True)
+                self._spread(track, rows, SPREADING_ROUNDS)
+            elif not self._faces_suffice(track, rows):
+                track.try_other_plans(rows)
+                self._spread(track, rows, 1)
 
     @staticmethod
     def _faces_suffice(track: Tracks, rows: np.ndarray) -> bool:
-        """A leap knows no limits but bounds, and a face needs an optimum to be made from."""
-        unlimited = track.model.balances is not None and track.program.equality.all()
-        return bool(unlimited and track.count[rows].all() and not track.share_their_bounds().any())
+        """A face is a bound, not a limit, and needs an optimum to be made from."""
+        program = track.program
+        simple = program.equality.all() and (~program.positive).sum() <= FEW_CHOICES
+        return bool(simple and track.count[rows].all() and not track.share_their_bounds().any())
 
-    def _spread(self, track: Tracks, rows: np.ndarray) -> None:
+    def _spread(self, track: Tracks, rows: np.ndarray, rounds: int) -> None:
         """The rows that have more optima pass them on, until none is taken up."""
         tried = np.full(len(self.places), -1)
-        for _ in range(SPREADING_ROUNDS):
+        for _ in range(rounds):
             gained = 0
             for held in np.unique(track.count[rows]):
                 poorer, richer = rows[track.count[rows] == held], np.flatnonzero(track.count > held)

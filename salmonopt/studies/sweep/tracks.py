@@ -9,7 +9,7 @@ import numpy as np
 
 from salmonopt.solver.balances import Balances
 from salmonopt.solver.checks import check
-from salmonopt.solver.leaping import faces, leap
+from salmonopt.solver.leaping import faces, leap, likeliest
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import ON_BOUND, converge, refine
@@ -17,8 +17,10 @@ from salmonopt.solver.program import Points, Program, rows_of
 from salmonopt.solver.repricing import with_empty_stocks_priced
 from salmonopt.solver.search import Optimum
 from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.sweep.places import by_rank, far_apart
 
 NEWTON_STEPS = 12
+VARIED_PLANS, BATCH_PLANS = 24, 8000
 BATCH_ENTRIES = 400_000  # of all the matrices in one batch
 
 
@@ -142,6 +144,20 @@ class Tracks:
                 first = np.unique(owners[waiting], return_index=True)[1]
                 self.add(owners[waiting[first]], found.take(waiting[first]))
                 waiting = np.delete(waiting, first)
+
+    def try_other_plans(self, rows: np.ndarray) -> None:
+        """Leap from whichever of a varied few of all rows' optima suits each row best."""
+        along, held = self.model.balances, [np.isfinite(slot.f) for slot in self.slots]
+        if along is None or not np.any(held):
+            return
+        optima = Points.joined(
+            [slot.points.take(k) for slot, k in zip(self.slots, held, strict=True)]
+        )
+        plans = optima.take(np.array(far_apart(by_rank(optima.x.T), VARIED_PLANS)))
+        for some_rows in np.array_split(rows, 1 + len(rows) * len(plans) // BATCH_PLANS):
+            starts = likeliest(along, plans, self.p[some_rows])
+            known = self._known(some_rows)
+            self.add(some_rows, carry(self.program, starts, starts.p, True, along, known))
 
     def share_their_bounds(self) -> np.ndarray:
         """For each two optima of one row: whether no face tells them apart."""
