@@ -21,6 +21,6 @@ JOBS = [
 ]
 
 for job in JOBS:
-    unit, _ = process([*SALMONOPT, "run", "sea_lice"], 2)
-    seconds, _ = process([*SALMONOPT, *shlex.split(job)], 2)
+    unit, _ = process([*SALMONOPT, "run", "sea_lice"], 4)
+    seconds, _ = process([*SALMONOPT, *shlex.split(job)], 4)
     print(f"{seconds / unit:4.1f} ({seconds:.2f} s)  {job.replace(str(EXAMPLES), 'examples')}")

@@ -23,6 +23,23 @@ price.2SW = { lognormal = [0.25, 2] }
 sea_survival.1SW = { uniform = [0.1, 0.9] }
 fecundity.2SW = { uniform = [3, 20] }
 """
+FLOOR = WIDE + "min_spawners = { lognormal = [300, 1.5] }"
+INVASIONS = """formulation = "escaped_farmed"
+[distributions]
+escapees = { uniform = [1, 700] }
+interbreeding.native = { uniform = [1, 10] }
+growth_rate.native = { uniform = [0.15, 0.4] }
+growth_rate.farmed = { uniform = [0.05, 0.2] }
+carrying_capacity = { lognormal = [25000, 0.5] }
+choke_price = { uniform = [200, 800] }
+"""
+FISHERIES = """formulation = "mixed_stock"
+[distributions]
+productivity.natural = { uniform = [0.2, 3] }
+productivity.hatchery = { uniform = [0.5, 3] }
+capacity.natural = { lognormal = [1, 2] }
+capacity.hatchery = { lognormal = [1, 2] }
+"""
 PEER_ROWS = 300
 
 
@@ -39,14 +56,17 @@ def against(
     sample = rows[:: len(rows) // PEER_ROWS]
     peer_seconds, objectives = timed(lambda: [peer(row) for row in sample], 1)
     ours, theirs = seconds / len(rows), peer_seconds / len(sample)
-    same = [
-        math.isclose(float(row["objective"] or "nan"), found, rel_tol=1e-6)
+    pairs = [
+        (float(row["objective"] or "nan"), found)
         for row, found in zip(sample, objectives, strict=True)
     ]
+    same = [math.isclose(*pair, rel_tol=1e-6) for pair in pairs]
+    beaten = sum(found > own + 1e-6 * abs(own) for own, found in pairs)
     on_ipopt = sum(row["solved_by"] == "ipopt" for row in rows) / len(rows)
     print(
         f"{title}: {seconds:.1f} s, {1e3 * ours:.3f} ms a row, {on_ipopt:.2%} on IPOPT. The loop: "
-        f"{1e3 * theirs:.1f} ms, the same objective in {sum(same) / len(same):.0%}. "
+        f"{1e3 * theirs:.1f} ms, the same objective in {sum(same) / len(same):.0%}, "
+        f"a better in {beaten}. "
         f"Ratio {theirs / ours:.0f}"
     )
     return seconds, memory
@@ -68,3 +88,10 @@ with tempfile.TemporaryDirectory() as folder:
         against(
             f"wide sample, {curve} to {steepest}", words, peers.sea_lice(curve == "ricker"), out
         )
+    for title, case, peer in (
+        ("wide sample with a floor", FLOOR, peers.sea_lice(floor=True)),
+        ("wide sample of invasions", INVASIONS, peers.escaped_farmed()),
+        ("wide sample of common fisheries", FISHERIES, peers.mixed_stock()),
+    ):
+        wide.write_text(case)
+        against(title, [str(wide), "--sample", "20000"], peer, out)

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 SALMONOPT = [sys.executable, str(Path(__file__).resolve().parent.parent / "solve.py")]
+# As installed, with its bytecode kept: compiling it anew would flatter every ratio to a run.
+ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
 
 
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -25,7 +27,9 @@ def process(command: list[str], repeats: int = 3) -> tuple[float, float]:
     """The least wall-clock time in seconds, and the peak memory in MB (on Linux)."""
 
     def once() -> float:
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        child = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=ENVIRONMENT
+        )
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             raise RuntimeError(f"{command} ended with status {status}")
