@@ -19,7 +19,8 @@ from salmonopt.solver.springs import Springs
 from salmonopt.solver.survey import RELUCTANT
 
 ROUNDS, MOST_CHOICES = 40, 20
-FIRST_DAMPING, MOST_DAMPING, EASING, TIGHTENING = 0.01, 1e6, 6, 8
+FIRST_DAMPING, DAMPING_AFTER_A_MISS, MOST_DAMPING = 0.01, 0.3, 1e6
+EASING, TIGHTENING = 4, 5
 STIFF, SLACK = 1e9, 1e12  # what holds a variable to a given step, and what frees a row
 NEAR_ENOUGH = 2e-3  # in relative slope
 DWINDLED = 1e-7
@@ -48,7 +49,7 @@ def leap(
     program = balances.program
     pinned = np.zeros(points.x.shape, bool) if pinned is None else pinned.copy()
     _settle(balances, points, pinned)
-    first = points.x.copy()
+    first, stiffness = points.x.copy(), np.zeros(points.y.shape)
     height, damping = np.full(len(points), np.inf), np.full(len(points), FIRST_DAMPING)
     moving = np.flatnonzero((points.x[:, program.positive] > 0).all(axis=1))
     for _ in range(ROUNDS):
@@ -57,15 +58,15 @@ def leap(
             height[moving[is_met]], moving = np.inf, moving[~is_met]
         if not moving.size:
             break
-        measures, springs = _priced(program, points.take(moving))
+        measures, springs = _priced(program, points.take(moving), rows_of(stiffness, moving))
+        stiffness[moving] = springs.stiffness
         stuck = damping[moving] > MOST_DAMPING
         still_pinned = _take_up_bounds(measures, rows_of(pinned, moving), stuck)
         damping[moving[(pinned[moving] & ~still_pinned).any(axis=1)]] = FIRST_DAMPING
         here, pinned[moving] = measures.points, still_pinned
         points.y[moving], points.side[moving] = here.y, here.side
         points.row_side[moving], points.typical[moving] = here.row_side, here.typical
-        # Pulling a spring back costs twice its energy.
-        height[moving] = measures.f + 2 * springs.energy(measures.g)
+        height[moving] = measures.f + springs.work_to_undo(measures.g)
         goes_on = (measures.stationarity > NEAR_ENOUGH) & (damping[moving] <= MOST_DAMPING)
         goes_on &= (here.x > DWINDLED * first[moving])[:, program.positive].all(axis=1)
         if not goes_on.any():
@@ -82,7 +83,8 @@ def leap(
         lower = f[:, 0] + springs.energy(g) < measures.f + springs.energy(measures.g)
         better = lower & found.alive.all(axis=1)
         points.x[moving[better]] = found.x[better]
-        damping[moving] *= np.where(better, 1 / EASING, TIGHTENING)
+        tightened = np.maximum(TIGHTENING * damping[moving], DAMPING_AFTER_A_MISS)
+        damping[moving] = np.where(better, damping[moving] / EASING, tightened)
     return height
 
 
@@ -136,12 +138,12 @@ def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:
     points.x = found.x
 
 
-def _priced(program: Program, points: Points) -> tuple[Measures, Springs]:
+def _priced(program: Program, points: Points, stiffness: np.ndarray) -> tuple[Measures, Springs]:
     """With multipliers for the balances at which the Lagrangian has no slope by any stock."""
     points.typical = np.where(program.positive, points.x, points.typical)
     bounds, first_order = program.bounds(points.p), program.first_order(points.x, points.p)
     _, g, slope, jacobian = first_order
-    springs = Springs.at(program, points, bounds, first_order)
+    springs = Springs.at(program, points, bounds, first_order, stiffness)
     points.y = springs.stiffness * springs.stretch(g)
     points.row_side = np.where(program.equality, 1, np.sign(points.y)).astype(np.int8)
     if points.y.any():

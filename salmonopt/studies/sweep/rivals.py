@@ -48,7 +48,8 @@ class Rivals:
                     track.carry(rows, nearest(self.places, rows, anchors, rank), revise=True)
                 self._spread(track, rows, SPREADING_ROUNDS)
             elif not self._faces_suffice(track, rows):
-                track.try_other_plans(rows)
+                may_have_more = track.count[rows] < track.count.max()
+                track.try_other_plans(rows[may_have_more])
                 self._spread(track, rows, 1)
 
     @staticmethod

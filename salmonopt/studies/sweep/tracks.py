@@ -148,7 +148,7 @@ class Tracks:
     def try_other_plans(self, rows: np.ndarray) -> None:
         """Leap from whichever of a varied few of all rows' optima suits each row best."""
         along, held = self.model.balances, [np.isfinite(slot.f) for slot in self.slots]
-        if along is None or not np.any(held):
+        if along is None or not rows.size or not np.any(held):
             return
         optima = Points.joined(
             [slot.points.take(k) for slot, k in zip(self.slots, held, strict=True)]
