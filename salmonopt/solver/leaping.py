@@ -6,7 +6,6 @@ limits give way a little, and `refine` finishes the job and checks it.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from salmonopt.solver.program import Points, Program, is_near, rows_of
 from salmonopt.solver.springs import Springs
 from salmonopt.solver.survey import RELUCTANT
 
-ROUNDS, MOST_CHOICES = 40, 20
+ROUNDS = 40
 FIRST_DAMPING, DAMPING_AFTER_A_MISS, MOST_DAMPING = 0.01, 0.3, 1e6
 EASING, TIGHTENING = 4, 5
 STIFF, SLACK = 1e9, 1e12  # what holds a variable to a given step, and what frees a row
@@ -46,82 +45,69 @@ def leap(
     Gives the f that each would have within its limits: infinite where no stock can live, or where
     the way leads to an optimum in `known`, each of which has a row, or NaN, for every point.
     """
-    program = balances.program
-    pinned = np.zeros(points.x.shape, bool) if pinned is None else pinned.copy()
-    _settle(balances, points, pinned)
-    first, stiffness = points.x.copy(), np.zeros(points.y.shape)
-    height, damping = np.full(len(points), np.inf), np.full(len(points), FIRST_DAMPING)
-    moving = np.flatnonzero((points.x[:, program.positive] > 0).all(axis=1))
+    descent = _Descent(balances, points, pinned)
     for _ in range(ROUNDS):
+        descent.drop_those_near(known)
+        if not descent.moving.size:
+            break
+        measures, springs = descent.appraise()
+        if descent.moving.size:
+            descent.step(measures, springs)
+    return descent.height
+
+
+class _Descent:
+    """`moving` numbers the points that are still under way."""
+
+    def __init__(self, balances: Balances, points: Points, pinned: np.ndarray | None) -> None:
+        self.balances, self.program, self.points = balances, balances.program, points
+        self.pinned = np.zeros(points.x.shape, bool) if pinned is None else pinned.copy()
+        _settle(balances, points, self.pinned)
+        self.dwindled = np.where(self.program.positive, DWINDLED * points.x, -np.inf)
+        self.stiffness = np.zeros(points.y.shape)
+        self.damping = np.full(len(points), FIRST_DAMPING)
+        self.height = np.full(len(points), np.inf)
+        self.moving = np.flatnonzero((points.x > self.dwindled).all(axis=1))
+
+    def drop_those_near(self, known: Sequence[np.ndarray]) -> None:
         for optimum in known:
-            is_met = is_near(*(rows_of(x, moving) for x in (points.x, optimum, points.typical)))
-            height[moving[is_met]], moving = np.inf, moving[~is_met]
-        if not moving.size:
-            break
-        measures, springs = _priced(program, points.take(moving), rows_of(stiffness, moving))
-        stiffness[moving] = springs.stiffness
-        stuck = damping[moving] > MOST_DAMPING
-        still_pinned = _take_up_bounds(measures, rows_of(pinned, moving), stuck)
-        damping[moving[(pinned[moving] & ~still_pinned).any(axis=1)]] = FIRST_DAMPING
-        here, pinned[moving] = measures.points, still_pinned
-        points.y[moving], points.side[moving] = here.y, here.side
-        points.row_side[moving], points.typical[moving] = here.row_side, here.typical
-        height[moving] = measures.f + springs.work_to_undo(measures.g)
-        goes_on = (measures.stationarity > NEAR_ENOUGH) & (damping[moving] <= MOST_DAMPING)
-        goes_on &= (here.x > DWINDLED * first[moving])[:, program.positive].all(axis=1)
-        if not goes_on.any():
-            break
-        if not goes_on.all():
-            moving, measures, springs = (
-                moving[goes_on],
-                measures.take(goes_on),
-                springs.take(goes_on),
-            )
-        trial, p = _stepped(measures, springs, damping[moving]), measures.points.p
-        found = balances.settle(trial, p, program.positive * 1.0, 8, last_step=LAST_STEP)
-        f, g = program.values(found.x, p)
-        lower = f[:, 0] + springs.energy(g) < measures.f + springs.energy(measures.g)
-        better = lower & found.alive.all(axis=1)
-        points.x[moving[better]] = found.x[better]
-        tightened = np.maximum(TIGHTENING * damping[moving], DAMPING_AFTER_A_MISS)
-        damping[moving] = np.where(better, damping[moving] / EASING, tightened)
-    return height
+            given = self.points.x, optimum, self.points.typical
+            is_met = is_near(*(rows_of(values, self.moving) for values in given))
+            self.height[self.moving[is_met]], self.moving = np.inf, self.moving[~is_met]
 
+    def appraise(self) -> tuple[Measures, Springs]:
+        """Price the points and revise their bounds. Gives what those that go on need next."""
+        points, moving = self.points, self.moving
+        here = points.take(moving)
+        measures, springs = _priced(self.program, here, rows_of(self.stiffness, moving))
+        was_pinned = rows_of(self.pinned, moving)
+        pinned = _take_up_bounds(measures, was_pinned, self.damping[moving] > MOST_DAMPING)
+        self.damping[moving[(was_pinned & ~pinned).any(axis=1)]] = FIRST_DAMPING
+        self.pinned[moving], self.stiffness[moving] = pinned, springs.stiffness
+        self.height[moving] = measures.f + springs.work_to_undo(measures.g)
+        points.y[moving], points.typical[moving] = here.y, here.typical
+        points.side[moving], points.row_side[moving] = here.side, here.row_side
 
-class Faces(NamedTuple):
-    """Starts for other optima, each made from the optimum numbered in `sources`."""
+        goes_on = (measures.stationarity > NEAR_ENOUGH) & (self.damping[moving] <= MOST_DAMPING)
+        goes_on &= (here.x > self.dwindled[moving]).all(axis=1)
+        self.moving = moving[goes_on]
+        return (
+            (measures, springs)
+            if goes_on.all()
+            else (measures.take(goes_on), springs.take(goes_on))
+        )
 
-    sources: np.ndarray
-    starts: Points
-    pinned: np.ndarray
-
-
-def faces(program: Program, optima: Points) -> Faces:
-    """Each choice in turn on each bound that it is not on.
-
-    Rival optima mostly differ in what they leave alone or take whole, as when fishing either of
-    two classes hard is better than fishing both a little.
-    """
-    choices = np.flatnonzero(~program.positive)[:MOST_CHOICES]
-    ends = np.stack(program.bounds(optima.p)[:2])[:, :, choices]
-    end, sources, choice = np.nonzero(np.isfinite(ends) & (ends != optima.x[:, choices]))
-    starts = optima.take(sources)
-    pinned = choices[choice, None] == np.arange(program.n)
-    starts.side[pinned] = 2 * end - 1
-    return Faces(sources, starts, pinned)
-
-
-def likeliest(balances: Balances, plans: Points, p: np.ndarray) -> Points:
-    """For each row of p, the best of these plans once the stocks have settled to it there."""
-    program, count = balances.program, len(plans)
-    tried, p = plans.take(np.tile(np.arange(count), len(p))), np.repeat(p, count, axis=0)
-    x = tried.x.clip(*program.bounds(p)[:2])
-    found = balances.settle(x, p, np.where(program.positive, 1, RELUCTANT), 10, 6, LAST_STEP)
-    f, _, over_limit = program.violations(found.x, p)
-    usable = found.alive.all(axis=1) & np.isfinite(f)
-    order = np.lexsort([part.reshape(-1, count) for part in (f, over_limit.clip(1e-3), ~usable)])
-    tried.x, tried.p, tried.side = found.x, p, 0 * tried.side
-    return tried.take(order[:, 0] + count * np.arange(len(order)))
+    def step(self, measures: Measures, springs: Springs) -> None:
+        """Kept where it leads lower, and else damped harder for the next try."""
+        moving, p, damping = self.moving, measures.points.p, self.damping[self.moving]
+        trial, only_stocks = _stepped(measures, springs, damping), self.program.positive * 1.0
+        found = self.balances.settle(trial, p, only_stocks, 8, last_step=LAST_STEP)
+        f, g = self.program.values(found.x, p)
+        is_lower = f[:, 0] + springs.energy(g) < measures.f + springs.energy(measures.g)
+        kept = is_lower & found.alive.all(axis=1)
+        self.points.x[moving[kept]] = found.x[kept]
+        tightened = np.maximum(TIGHTENING * damping, DAMPING_AFTER_A_MISS)
+        self.damping[moving] = np.where(kept, damping / EASING, tightened)
 
 
 def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from salmonopt.errors import InputError
-from salmonopt.solver.leaping import faces, leap
+from salmonopt.solver.footholds import faces
+from salmonopt.solver.leaping import leap
 from salmonopt.solver.reach import Shortfall, find_shortfall
 from salmonopt.solver.search import Ending, Optimum, Search
 from salmonopt.solver.starts import USUAL_STARTS, Starts, peaks_of_scans

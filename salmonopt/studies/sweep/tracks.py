@@ -9,7 +9,8 @@ import numpy as np
 
 from salmonopt.solver.balances import Balances
 from salmonopt.solver.checks import check
-from salmonopt.solver.leaping import faces, leap, likeliest
+from salmonopt.solver.footholds import faces, likeliest
+from salmonopt.solver.leaping import leap
 from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.newton import ON_BOUND, converge, refine
