@@ -2,10 +2,12 @@
 
 import shlex
 from pathlib import Path
+from statistics import median
 
 from timing import SALMONOPT, process
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "data" / "examples"
+REPEATS = 7
 JOBS = [
     "sweep sea_lice --vary lice_mortality=0:1:21",
     "sweep sea_lice --vary juvenile_survival=0.001:0.06:31 --set harvest_weight=0.8",
@@ -21,6 +23,7 @@ JOBS = [
 ]
 
 for job in JOBS:
-    unit, _ = process([*SALMONOPT, "run", "sea_lice"], 4)
-    seconds, _ = process([*SALMONOPT, *shlex.split(job)], 4)
-    print(f"{seconds / unit:4.1f} ({seconds:.2f} s)  {job.replace(str(EXAMPLES), 'examples')}")
+    commands = [*SALMONOPT, "run", "sea_lice"], [*SALMONOPT, *shlex.split(job)]
+    pairs = [[process(command, 1)[0] for command in commands] for _ in range(REPEATS)]
+    ratio = median(seconds / unit for unit, seconds in pairs)
+    print(f"{ratio:4.1f}  {job.replace(str(EXAMPLES), 'examples')}")
