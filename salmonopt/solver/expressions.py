@@ -42,6 +42,9 @@ def _arithmetic_of(kind: type) -> Callable[..., Any] | None:
     return next((operation for base, operation in ARITHMETIC if issubclass(kind, base)), None)
 
 
+Built = dict[tuple[Any, ...], tuple[ca.SX, list[ca.SX]]]
+
+
 class Untranslatable(Exception):
     """Says what in an expression cannot be used; the caller adds which component holds it."""
 
@@ -51,14 +54,18 @@ class Walker(nodes.StreamBasedExpressionVisitor):
 
     A `smooth` walker refuses steps in a free variable, and collects in `kinks` an expression that
     is zero on each kink. `offsets` maps the ids of variables and named expressions to terms that
-    are added to them.
+    are added to them. Walkers may share the arithmetic that they have `built`.
     """
 
     def __init__(
-        self, symbols: dict[int, Any], smooth: bool, offsets: dict[int, Any] | None = None
+        self,
+        symbols: dict[int, Any],
+        smooth: bool,
+        offsets: dict[int, Any] | None = None,
+        built: Built | None = None,
     ) -> None:
         super().__init__()
-        self.offsets = offsets or {}
+        self.offsets, self.built = offsets or {}, {} if built is None else built
         self.known = symbols | {
             k: symbols[k] + self.offsets[k] for k in self.offsets.keys() & symbols
         }
@@ -94,7 +101,13 @@ class Walker(nodes.StreamBasedExpressionVisitor):
 
     def exitNode(self, node: Any, parts: list[Any]) -> Any:
         if operation := _arithmetic_of(node.__class__):
-            return operation(*parts)
+            # Pyomo repeats a term such as 1 − f wherever it is used, and every derivative would too.
+            if (key := (operation, *map(id, parts))) not in self.built:
+                self.built[key] = (
+                    operation(*parts),
+                    parts,
+                )  # held, so that their ids stay theirs
+            return self.built[key][0]
         if node.is_named_expression_type():
             offset = self.offsets.get(id(node))
             self.known[id(node)] = parts[0] if offset is None else plus(parts[0], offset)

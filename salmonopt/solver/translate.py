@@ -61,7 +61,7 @@ class Translation:
         symbols = dict(zip(map(id, self.free + given), x.nonzeros() + p.nonzeros(), strict=True))
         self._symbols = symbols
         self._smooth = Walker(symbols, smooth=True)
-        self._any = Walker(symbols, smooth=False)
+        self._any = Walker(symbols, smooth=False, built=self._smooth.built)
 
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self.constraints = constraints
@@ -181,7 +181,7 @@ class Translation:
 
     def offset(self, offsets: dict[int, ca.SX], with_rows: bool) -> tuple[ca.SX, ca.SX]:
         """f and g, with a term added to each variable or named expression whose id is given."""
-        walker = Walker(self._symbols, smooth=False, offsets=offsets)
+        walker = Walker(self._symbols, smooth=False, offsets=offsets, built=self._smooth.built)
         if not with_rows:  # what lies under the items need not be walked again
             known = self._any.known
             walker.known |= {k: plus(known[k], offsets[k]) for k in offsets.keys() & known}
