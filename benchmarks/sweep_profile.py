@@ -45,7 +45,7 @@ def clock(stage: str, owner: Any, name: str) -> None:
 for stage, places in STAGES.items():
     for place in places:
         clock(stage, *place)
-gc.set_threshold(100_000)  # as the command does
+gc.set_threshold(600_000)  # as the command does
 runs = []
 with tempfile.TemporaryDirectory() as folder:
     for _ in range(REPEATS):

@@ -15,7 +15,7 @@ from salmonopt.cli.app import app
 
 def pytest_collection_finish(session):
     """As the command does: collecting among the libraries' long-lived objects is slow."""
-    gc.set_threshold(500_000)
+    gc.set_threshold(600_000)
     gc.freeze()
 
 

@@ -101,7 +101,7 @@ class Walker(nodes.StreamBasedExpressionVisitor):
 
     def exitNode(self, node: Any, parts: list[Any]) -> Any:
         if operation := _arithmetic_of(node.__class__):
-            # Pyomo repeats a term such as 1 − f wherever it is used, and every derivative would too.
+            # Pyomo repeats a term such as 1 − f at each use, and every derivative would too.
             if (key := (operation, *map(id, parts))) not in self.built:
                 self.built[key] = (
                     operation(*parts),
