@@ -99,7 +99,7 @@ class _Gap:
     ) -> list[Switch] | None:
         """From one end of the gap toward the other, with a search beyond each crossing."""
         found: list[Switch] = []
-        outcome = template.solve({self.name: np.array([at])}, 0).looked_further()
+        outcome = template.solve({self.name: np.array([at])}, 0)
         for _ in range(MOST_CROSSINGS):
             if outcome.status != "optimal":
                 return None
