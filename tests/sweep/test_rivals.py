@@ -8,6 +8,8 @@ from support import edited, solve
 
 import salmonopt
 from salmonopt.inputs.cases import load_case
+from salmonopt.studies.optimum.outcome import Outcome
+from salmonopt.studies.sweep.template import Template
 
 
 def sampled(folder, formulation, distributions, count, **settings):
@@ -91,3 +93,17 @@ def test_a_wide_sample_with_a_floor_finds_where_it_binds_and_where_it_is_out_of_
     for _, row in binding[:25].iterrows():
         river = oracles.River(parameters_of("economic_yield", row, wide), logarithmic=False)
         assert row.objective == approx(river.optimum()[0], rel=1e-7)
+
+
+def test_an_anchor_that_missed_the_best_branch_is_given_it_and_keeps_no_stale_price(monkeypatch):
+    solve_row = Template.solve
+
+    def missing_a_branch(template, rows, row, *options):
+        found = solve_row(template, rows, row, *options)
+        return Outcome(found.attempts[:1]) if row else found
+
+    monkeypatch.setattr(Template, "solve", missing_a_branch)
+    # Past 477 escapees the natives could still be kept, but it pays to lose them.
+    frame = salmonopt.sweep("escaped_farmed", vary={"escapees": "480:490:6"}).frame
+    assert set(frame.branch) == {"native_extinct"}
+    assert frame["shadow_price.native_balance"].isna().all()

@@ -33,6 +33,11 @@ class Block:
         for name, text in texts.items():
             self.texts[name][rows] = text
 
+    def clear(self, rows: Any) -> None:
+        self.say(rows, **dict.fromkeys(TEXTS, ""))
+        for column in self.numbers.values():
+            column[rows] = np.nan
+
     def put(self, rows: Any, labels: Sequence[Label], values: np.ndarray, prefix: str = "") -> None:
         """`values` has a column for each label."""
         for label, column in zip(labels, values.T, strict=True):

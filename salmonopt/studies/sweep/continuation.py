@@ -86,9 +86,9 @@ class Continuation:
         """An anchor may since have been given a better optimum than its own search found."""
         rows = self._sound(list(self.anchors))
         for row, f in zip(rows, self._least()[rows] if rows.size else (), strict=True):
-            self.carried[row] = (
-                self.anchors[row].ranked[0].search.optima[0].beaten_by(f, SAME_VALUE)
-            )
+            if self.anchors[row].ranked[0].search.optima[0].beaten_by(f, SAME_VALUE):
+                self.carried[row] = True
+                self.block.clear(self.where[row])
 
     def _audit(self) -> None:
         """A carried row that a surveyed point beats is solved afresh, and tells its neighbours."""
@@ -148,9 +148,7 @@ class Continuation:
         self._solve_afresh(np.array([group[len(group) // 2] for group in groups], int))
 
     def _solve_afresh(self, rows: np.ndarray) -> None:
-        for track in self.tracks.values():
-            track.forget(rows)
-        self.carried[rows] = False
+        self.carried[rows] = False  # their optima are kept, in case IPOPT finds none as good
         self._anchor_each(rows.tolist())
 
     def _settle_pending(self, anchors: list[int]) -> None:
