@@ -45,7 +45,7 @@ def vanished(measures: Measures) -> np.ndarray:
     if not program.positive.any():
         return np.zeros(points.x.shape, bool)
     rows, columns = program.jacobian_pattern
-    used = program.equality[rows] & program.positive[columns]
+    used = program.stock_pattern[0]
     rows, columns = rows[used], columns[used]
     shares = np.abs(measures.jacobian[:, used] * points.x[:, columns]) / measures.row_size[:, rows]
     share = largest_by(columns, program.n, shares)

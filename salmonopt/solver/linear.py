@@ -19,11 +19,11 @@ def solve_each(
     """`diagonal` is added to the entries. A singular system gives NaN, and spares the others."""
     stop_if_pending()
     count, size = targets.shape
+    diagonal = np.broadcast_to(diagonal, targets.shape)
     try:
         if size <= LARGEST_DENSE_SOLVE:
             matrices = plus_diagonal(as_dense(pattern, entries, size, size), diagonal)
             return np.linalg.solve(matrices, targets[..., None])[..., 0]
-        diagonal = np.broadcast_to(diagonal, targets.shape)
         # The systems stand along the diagonal of one sparse matrix.
         offsets = size * np.arange(count)[:, None]
         rows, columns = ((offsets + np.r_[part, :size]).ravel() for part in pattern)
@@ -32,10 +32,7 @@ def solve_each(
     except (np.linalg.LinAlgError, RuntimeError):
         if count == 1:
             return np.full(targets.shape, np.nan)
-        diagonal, halves = (
-            np.broadcast_to(diagonal, targets.shape),
-            (slice(count // 2), slice(count // 2, None)),
-        )
+        halves = slice(count // 2), slice(count // 2, None)
         return np.vstack([solve_each(pattern, entries[k], diagonal[k], targets[k]) for k in halves])
 
 
@@ -90,7 +87,14 @@ def _places_by_label(packed: bytes, count: int) -> np.ndarray | None:
     sizes = np.bincount(labels, minlength=count)
     if sizes.max(initial=0) * count > 4 * len(labels) + 100:
         return None
-    order = np.argsort(labels, kind="stable")
     places = np.full((sizes.max(initial=0), count), -1)
-    places[np.arange(len(labels)) - np.repeat(sizes.cumsum() - sizes, sizes), labels[order]] = order
+    places[places_within(labels), labels] = np.arange(len(labels))
+    return places
+
+
+def places_within(labels: np.ndarray) -> np.ndarray:
+    """How many of the same label come before each."""
+    order = np.argsort(labels, kind="stable")
+    places = np.empty(len(labels), int)
+    places[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
     return places

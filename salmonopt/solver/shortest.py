@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from salmonopt.interrupts import stop_if_pending
-from salmonopt.solver.linear import Pattern, saddle_pattern, solve_each
+from salmonopt.solver.linear import Pattern, places_within, saddle_pattern, solve_each
 
 MOST_ORTHOGONALISED = 6  # rows in a block
 # Björck's scaling, which keeps the solution's digits; and what keeps it finite.
@@ -28,7 +28,7 @@ class ShortestSolver:
         self.pattern, self.blocks = pattern, blocks
         rows, columns = pattern
         self._inside = blocks.of_row[rows] == blocks.of_variable[columns]
-        self._row, self._column = _places_within(blocks.of_row), _places_within(blocks.of_variable)
+        self._row, self._column = places_within(blocks.of_row), places_within(blocks.of_variable)
         rows, columns = rows[self._inside], columns[self._inside]
         self._places = self._row[rows], self._column[columns], blocks.of_row[rows]
         self._height = self._row.max(initial=0) + 1
@@ -52,14 +52,6 @@ class ShortestSolver:
         padded = np.concatenate([np.zeros((len(targets), width)), targets], axis=1)
         twice = np.concatenate([entries, entries], axis=1)
         return solve_each(saddle_pattern(self.pattern, width), twice, diagonal, padded)[:, :width]
-
-
-def _places_within(labels: np.ndarray) -> np.ndarray:
-    """How many of the same label come before each."""
-    order = np.argsort(labels, kind="stable")
-    places = np.empty(len(labels), int)
-    places[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
-    return places
 
 
 def _by_gram_schmidt(rows: np.ndarray) -> np.ndarray:
