@@ -113,12 +113,12 @@ class _Descent:
 def _settle(balances: Balances, points: Points, pinned: np.ndarray) -> None:
     """Under the same plan if the stocks can bear it, and else under one that does little."""
     program = balances.program
-    lower, upper = program.bounds(points.p)[:2]
-    x = np.select([points.side < 0, points.side > 0], [lower, upper], points.x).clip(lower, upper)
+    bounds = program.bounds(points.p)
+    x = bounds.placed(points.x, points.side).clip(bounds.lower, bounds.upper)
     ease = np.where(program.positive, 1, RELUCTANT)
     found = balances.settle(x, points.p, ease, 12, 6, LAST_STEP)
     dead = np.flatnonzero(~found.alive.all(axis=1))
-    least = np.clip(0, lower, upper)
+    least = np.clip(0, bounds.lower, bounds.upper)
     gentle = np.where(program.positive | pinned, x, least + 0.1 * (x - least))[dead]
     found.x[dead] = balances.settle(gentle, points.p[dead], ease, 20, 6, LAST_STEP).x
     points.x = found.x

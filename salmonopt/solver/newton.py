@@ -23,9 +23,7 @@ def converge(
     program: Program, points: Points, bounds: Bounds, steps: int, stop_at_bounds: bool = False
 ) -> None:
     """Move all the points, in place, until rounding error is all that is left."""
-    points.x = np.where(
-        points.side < 0, bounds.lower, np.where(points.side > 0, bounds.upper, points.x)
-    )
+    points.x = bounds.placed(points.x, points.side)
     points.y = np.where(points.row_side != 0, points.y, 0)
     moving = np.arange(len(points))
     current, previous = points.take(moving), np.full(len(points), np.inf)

@@ -25,6 +25,10 @@ class Bounds(NamedTuple):
     def take(self, rows: np.ndarray) -> "Bounds":
         return Bounds(*(rows_of(values, rows) for values in self))
 
+    def placed(self, x: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """With each variable that has a side put exactly on that bound."""
+        return np.where(side < 0, self.lower, np.where(side > 0, self.upper, x))
+
 
 class Conditions(NamedTuple):
     """The parts of the Kuhn-Tucker conditions, with a row for each point."""

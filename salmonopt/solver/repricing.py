@@ -41,7 +41,7 @@ def on_its_corner(measures: Measures, checks: Checks) -> tuple[Measures, Checks]
     side = np.where(measures.free, np.select(touches, [-1, 1], 0), points.side).astype(np.int8)
     if (side == points.side).all() and (checks.unique_multipliers[0] or not dwarfed(measures)[0]):
         return measures, checks
-    x = np.select([side < 0, side > 0], [bounds.lower, bounds.upper], points.x)
+    x = bounds.placed(points.x, side)
     typical = np.where((side != 0) & (width > 0), width, points.typical)
     cornered = replace(points, x=x, y=0 * points.y, side=side, typical=typical)
     unpriced = Measures(program, cornered, bounds)
