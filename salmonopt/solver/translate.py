@@ -80,7 +80,7 @@ class Translation:
             column([row[0] for row in rows]),
             column([row[2] for row in rows]),
             column([self._discount(variable) for variable in self.free]),
-            _open_at_zero(self.free),
+            open_at_zero(self.free),
             np.array([isinstance(c.expr, nodes.EqualityExpression) for c in constraints], bool),
             witness=self.opinion,
             kinks=column(self._smooth.kinks),
@@ -273,8 +273,8 @@ class Translation:
         return Label(dotted_name(item), meaning, unit, reported, self.dated and year is None, year)
 
 
-def _open_at_zero(variables: list[Any]) -> np.ndarray:
-    """Comparing two sets is slow, so each domain is compared once."""
+def open_at_zero(variables: list[Any]) -> np.ndarray:
+    """Which must stay above zero. Comparing two sets is slow, so each domain is compared once."""
     domains = {id(variable.domain): variable.domain for variable in variables}
     is_open = {key: domain == pyo.PositiveReals for key, domain in domains.items()}
     return np.array([is_open[id(item.domain)] and item.lb == 0 for item in variables])

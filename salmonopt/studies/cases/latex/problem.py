@@ -9,10 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pyomo.environ as pyo
-
 from salmonopt.modelling.derived import derived_values
-from salmonopt.solver.translate import Translation
+from salmonopt.solver.translate import Translation, open_at_zero
 from salmonopt.studies.cases.latex.forms import Form, Forms, expanded
 from salmonopt.studies.cases.latex.indices import Binding, Family
 from salmonopt.studies.cases.latex.reading import Reading
@@ -169,7 +167,7 @@ class Problem:
             None if end is None or _is_infinite(term := self.reading.term(end)) else term
             for end in (variable.lower, variable.upper)
         )
-        is_open = variable.domain == pyo.PositiveReals and variable.lb == 0
+        is_open = open_at_zero([variable])[0]
         if lower and upper:
             return Term("< <=" if is_open else "<= <=", lower, own, upper)
         if lower:
