@@ -3,14 +3,13 @@
 from collections.abc import Collection
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from salmonopt.solver.measures import TOLERANCE
 from salmonopt.solver.search import CLEARLY_BETTER
 from salmonopt.solver.survey import RELUCTANT
 from salmonopt.studies.optimum.branches import BranchModel
 from salmonopt.studies.optimum.outcome import Outcome
-from salmonopt.studies.sweep.places import is_sparse
+from salmonopt.studies.sweep.places import is_sparse, neighbours
 from salmonopt.studies.sweep.tracks import Tracks, kinds, least
 
 POINTS_PER_ANCHOR = 12
@@ -54,7 +53,7 @@ def trail_an_unlike_neighbour(
         return np.zeros(len(rows), bool)
     best, kind = least(tracks), kinds(tracks)
     solved = np.flatnonzero(np.isfinite(best))
-    ranks = list(range(1, min(2 * places.shape[1] + 1, len(solved)) + 1))
-    near = solved[KDTree(places[solved]).query(places[rows], ranks)[1]]
+    ranks = range(1, min(2 * places.shape[1] + 1, len(solved)) + 1)
+    near = neighbours(places, rows, solved, ranks)
     far_better = best[near] < (best - LONG_STEP * np.abs(best))[rows, None]
     return np.asarray(((kind[near] != kind[rows, None]) & far_better).any(axis=1))

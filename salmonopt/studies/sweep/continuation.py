@@ -1,7 +1,6 @@
 """Solving the scenarios of one template: IPOPT at a few anchors, Newton's method for the rest."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from salmonopt.errors import InputError
 from salmonopt.solver.search import CLEARLY_BETTER, SAME_VALUE
@@ -11,7 +10,14 @@ from salmonopt.studies.optimum.run import summarise
 from salmonopt.studies.sweep.audit import beaten, telling_points, trail_an_unlike_neighbour
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
-from salmonopt.studies.sweep.places import far_apart, is_sparse, nearest, positions, some
+from salmonopt.studies.sweep.places import (
+    far_apart,
+    is_sparse,
+    nearest,
+    neighbours,
+    positions,
+    some,
+)
 from salmonopt.studies.sweep.recording import record_extinct, record_optima
 from salmonopt.studies.sweep.rivals import Rivals
 from salmonopt.studies.sweep.shortfalls import also_infeasible
@@ -102,11 +108,11 @@ class Continuation:
                 return
             best = self._least()[rows]
             ranks = [1, min(2, len(anchors))]
-            near = KDTree(self.places[anchors]).query(self.places[rows], ranks)[1]
+            near = neighbours(self.places, rows, anchors, ranks)
             wrong = trail_an_unlike_neighbour(self.places, self.tracks.values(), rows)
             for model in audited:
-                points = np.array([telling_points(model, self.anchors[row]) for row in anchors])
-                points = points[near].reshape(len(rows), -1, model.program.n)
+                of_anchor = {row: telling_points(model, self.anchors[row]) for row in anchors}
+                points = np.array([np.vstack([of_anchor[row] for row in pair]) for pair in near])
                 wrong |= beaten(model, self.p[model][rows], best, points)
             if not wrong.any():
                 return

@@ -33,9 +33,15 @@ def far_apart(places: np.ndarray, count: int, first: int = 0) -> list[int]:
     return chosen
 
 
+def neighbours(
+    places: np.ndarray, rows: np.ndarray, sources: np.ndarray, ranks: Iterable[int]
+) -> np.ndarray:
+    """For each row, a source for each of `ranks`, where 1 is the nearest."""
+    return sources[KDTree(places[sources]).query(places[rows], list(ranks))[1]]
+
+
 def nearest(places: np.ndarray, rows: np.ndarray, sources: np.ndarray, rank: int = 1) -> np.ndarray:
-    """For each row, the nearest of the sources, or the next nearest, and so on by `rank`."""
-    return sources[KDTree(places[sources]).query(places[rows], k=[rank])[1][:, 0]]
+    return neighbours(places, rows, sources, [rank])[:, 0]
 
 
 def is_sparse(places: np.ndarray) -> bool:
