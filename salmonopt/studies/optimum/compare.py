@@ -81,6 +81,11 @@ class Compared:
         return -self.more_fish(change, self.baseline[change.run]) + 0.0
 
     @property
+    def leader(self) -> str:
+        """The run that a report speaks of first."""
+        return self.plan.of if self.plan.of in self.runs else next(iter(self.runs))
+
+    @property
     def unit(self) -> str:
         return next(iter(self.runs.values())).objective_label.unit
 

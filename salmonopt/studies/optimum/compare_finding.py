@@ -7,8 +7,7 @@ from salmonopt.studies.optimum.wording import amount
 
 
 def finding(compared: Compared) -> list[str]:
-    plan, runs = compared.plan, compared.runs
-    leader = plan.of if plan.of in runs else next(iter(runs))
+    plan, runs, leader = compared.plan, compared.runs, compared.leader
     sentences = [
         sentence
         for change in compared.changes

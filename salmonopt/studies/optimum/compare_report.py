@@ -104,7 +104,7 @@ def comparison_content(compared: Compared) -> Content:
         if run.status == "failed" or name in (plan.of, plan.over, "case")
     ]
     inputs = compared.case.inputs | {"runs": plan.runs}
-    leader = plan.of if plan.of in every else next(iter(every))
+    leader = compared.leader
     preface = what_was_changed(compared.case)
     headline = " against ".join(name.replace("_", " ") for name in every).capitalize()
     if compared.gain_over_reference:
