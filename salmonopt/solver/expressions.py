@@ -103,10 +103,8 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         if operation := _arithmetic_of(node.__class__):
             # Pyomo repeats a term such as 1 − f at each use, and every derivative would too.
             if (key := (operation, *map(id, parts))) not in self.built:
-                self.built[key] = (
-                    operation(*parts),
-                    parts,
-                )  # held, so that their ids stay theirs
+                # The parts are kept too, so that their ids stay theirs.
+                self.built[key] = operation(*parts), parts
             return self.built[key][0]
         if node.is_named_expression_type():
             offset = self.offsets.get(id(node))
