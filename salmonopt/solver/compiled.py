@@ -10,13 +10,26 @@ import numpy as np
 
 from salmonopt.solver.vectorised import vectorise
 
-MANY, LARGEST_BATCH = 400, 32  # points
+MANY, BATCH = 400, 8  # points
 SMALL = 400  # inputs
 NOTHING = ca.SX(0, 1)
 
 
 def column(items: Sequence[Any]) -> ca.SX:
     return ca.vcat([NOTHING, *items])
+
+
+class _Bound:
+    """A function of `size` points, tied to arrays of its own since tying costs more than a call."""
+
+    def __init__(self, function: ca.Function, size: int) -> None:
+        self.given = np.zeros((size, function.numel_in(0)))
+        self.found = np.zeros((size, function.numel_out(0)))
+        self._buffer, self.evaluate = (function.map(size) if size > 1 else function).buffer()
+        if self.given.size:
+            self._buffer.set_arg(0, self.given.data)
+        if self.found.size:
+            self._buffer.set_res(0, self.found.data)
 
 
 class Compiled:
@@ -27,33 +40,35 @@ class Compiled:
         self._small = given.numel() <= SMALL
         self.function = ca.Function("f", [given], [found])
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
-        self._buffers = {1: self.function.buffer()}
+        self._one = _Bound(self.function, 1)
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        if len(inputs[0]) >= MANY and self._small and self._by_column:
+        if len(inputs[0]) == 1:
+            np.concatenate(inputs, axis=1, out=self._one.given)
+            self._one.evaluate()
+            found = self._one.found.copy()
+        elif len(inputs[0]) >= MANY and self._small and self._by_column:
             found = self._by_column(
                 np.ascontiguousarray(np.concatenate([part.T for part in inputs], dtype=float))
             ).T
         else:
-            given = np.ascontiguousarray(np.concatenate(inputs, axis=1, dtype=float))
-            found = np.empty((len(given), self._spans[-1][1]))
-            if found.size:
-                self._by_row(given, found)
+            found = self._by_row(np.concatenate(inputs, axis=1, dtype=float))
         return [found[:, start:stop] for start, stop in self._spans]
 
-    def _by_row(self, given: np.ndarray, found: np.ndarray) -> None:
-        """In batches of a few sizes, since CasADi takes long to prepare each new size."""
-        start, largest = 0, LARGEST_BATCH if self._small else 1
-        while left := len(given) - start:
-            size = min(1 << left.bit_length() - 1, largest)
-            if size not in self._buffers:
-                self._buffers[size] = self.function.map(size).buffer()
-            buffer, evaluate = self._buffers[size]
-            if given.size:
-                buffer.set_arg(0, given[start : start + size].data)
-            buffer.set_res(0, found[start : start + size].data)
-            evaluate()
-            start += size
+    def _by_row(self, given: np.ndarray) -> np.ndarray:
+        found = np.empty((len(given), self._spans[-1][1]))
+        size = BATCH if self._small and len(given) > BATCH else 1
+        bound = self._batch if size > 1 else self._one
+        for start in range(0, len(given), size):
+            start = min(start, len(given) - size)  # the last batch overlaps the one before
+            bound.given[:] = given[start : start + size]
+            bound.evaluate()
+            found[start : start + size] = bound.found
+        return found
+
+    @cached_property
+    def _batch(self) -> _Bound:
+        return _Bound(self.function, BATCH)
 
     @cached_property
     def _by_column(self) -> Callable[[np.ndarray], np.ndarray] | None:

@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
-from salmonopt.interrupts import stop_if_pending
+from salmonopt.solver.compiled import column
 from salmonopt.solver.linear import Pattern, places_within, saddle_pattern, solve_each
+from salmonopt.solver.program import pick
+from salmonopt.solver.symbolic import sum_in
 
 MOST_ORTHOGONALISED = 6  # rows in a block
 # Björck's scaling, which keeps the solution's digits; and what keeps it finite.
@@ -20,46 +23,52 @@ class Blocks(NamedTuple):
     of_row: np.ndarray
     number: int
 
-
-class ShortestSolver:
-    """Small blocks are solved side by side while every entry between blocks is zero."""
-
-    def __init__(self, pattern: Pattern, blocks: Blocks) -> None:
-        self.pattern, self.blocks = pattern, blocks
-        rows, columns = pattern
-        self._inside = blocks.of_row[rows] == blocks.of_variable[columns]
-        self._row, self._column = places_within(blocks.of_row), places_within(blocks.of_variable)
-        rows, columns = rows[self._inside], columns[self._inside]
-        self._places = self._row[rows], self._column[columns], blocks.of_row[rows]
-        self._height = self._row.max(initial=0) + 1
-        self._width = self._column.max(initial=0) + 1
-        # One wide block among many narrow ones would make all as dear as itself.
-        compact = self._width * blocks.number <= 4 * len(self._column) + 20
-        self._is_small = self._height <= MOST_ORTHOGONALISED and compact
-
-    def __call__(self, entries: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        if not self._is_small or entries[:, ~self._inside].any():
-            return self._as_saddle(entries, targets)
-        stop_if_pending()
-        rows = np.zeros((self._height, self._width + 1, self.blocks.number, len(targets)))
-        rows[self._places] = entries.T[self._inside]
-        rows[self._row, -1, self.blocks.of_row] = targets.T
-        return _by_gram_schmidt(rows)[self._column, self.blocks.of_variable].T
-
-    def _as_saddle(self, entries: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        width, height = len(self._column), len(self._row)
-        diagonal = np.repeat([[STEP_WEIGHT, -DAMPING / STEP_WEIGHT]], [width, height], axis=1)
-        padded = np.concatenate([np.zeros((len(targets), width)), targets], axis=1)
-        twice = np.concatenate([entries, entries], axis=1)
-        return solve_each(saddle_pattern(self.pattern, width), twice, diagonal, padded)[:, :width]
+    @classmethod
+    def one(cls, variables: int, rows: int) -> "Blocks":
+        return cls(np.zeros(variables, int), np.zeros(rows, int), 1)
 
 
-def _by_gram_schmidt(rows: np.ndarray) -> np.ndarray:
-    """`rows[i]` is a row of A with its target last; further axes count the systems."""
-    slopes, targets = rows[:, :-1], rows[:, -1]
-    squares = REPEATED**2 * (slopes**2).sum(axis=1)
-    for k in range(len(rows)):
-        products = (slopes[k:] * slopes[k]).sum(axis=1)
-        squares[k] = np.where(products[0] > squares[k], products[0] + DAMPING, np.inf)
-        rows[k + 1 :] -= (products[1:] / squares[k])[:, None] * rows[k]
-    return np.asarray((slopes * (targets / squares)[:, None]).sum(axis=0))
+def shortest(pattern: Pattern, width: int, entries: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    diagonal = np.repeat([[STEP_WEIGHT, -DAMPING / STEP_WEIGHT]], [width, targets.shape[1]], axis=1)
+    padded = np.concatenate([np.zeros((len(targets), width)), targets], axis=1)
+    twice = np.concatenate([entries, entries], axis=1)
+    return solve_each(saddle_pattern(pattern, width), twice, diagonal, padded)[:, :width]
+
+
+def shortest_in_symbols(
+    pattern: Pattern, blocks: Blocks, entries: ca.SX, targets: ca.SX
+) -> ca.SX | None:
+    """None if too many rows hang together. Blocks with no entry between them go side by side."""
+    rows, columns = pattern
+    if (blocks.of_row[rows] != blocks.of_variable[columns]).any():
+        blocks = Blocks.one(len(blocks.of_variable), len(blocks.of_row))
+    rank = places_within(blocks.of_row)
+    if (height := rank.max() + 1) > MOST_ORTHOGONALISED:
+        return None
+    # The k-th rows of all blocks share no variable, so that one vector holds them.
+    entry_at = np.full((height, len(blocks.of_variable)), len(rows))
+    entry_at[rank[rows], columns] = np.arange(len(rows))
+    target_at = np.full((height, blocks.number), len(rank))
+    target_at[rank, blocks.of_row] = np.arange(len(rank))
+    return _by_gram_schmidt(
+        [pick(column([entries, 0]), places) for places in entry_at],
+        [pick(column([targets, 0]), places) for places in target_at],
+        blocks,
+    )
+
+
+def _by_gram_schmidt(rows: list[ca.SX], targets: list[ca.SX], blocks: Blocks) -> ca.SX:
+    def dot(left: ca.SX, right: ca.SX) -> ca.SX:
+        return sum_in(blocks.of_variable, blocks.number, left * right)
+
+    least_squares = [REPEATED**2 * dot(row, row) for row in rows]
+    step = ca.SX.zeros(len(blocks.of_variable))
+    for k, least in enumerate(least_squares):
+        square = dot(rows[k], rows[k])
+        square = ca.if_else(square > least, square + DAMPING, np.inf)
+        for later in range(k + 1, len(rows)):
+            share = dot(rows[later], rows[k]) / square
+            rows[later] -= pick(share, blocks.of_variable) * rows[k]
+            targets[later] -= share * targets[k]
+        step += pick(targets[k] / square, blocks.of_variable) * rows[k]
+    return step

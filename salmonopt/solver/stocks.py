@@ -133,7 +133,9 @@ class Stocks:
     @cached_property
     def apart(self) -> Balances:
         """With each stock living or dying by itself, while the `shared` variables are held."""
-        return Balances(self.program, blocks=self._blocks[0]) if self.are_several else self.together
+        if not self.are_several:
+            return self.together
+        return Balances(self.program, blocks=self._blocks[0], held=self.shared)
 
     @property
     def shared(self) -> np.ndarray:
@@ -177,7 +179,6 @@ class Stocks:
 
         `alive` has a column for each stock, and a row is all False if it is no equilibrium.
         """
-        ease = np.where(self.shared, 0, ease)
         found = self.apart.settle(x, p, ease, steps, last_step=last_step)
         blocks = self.apart.blocks
         if self._needs.any():

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from salmonopt.solver.balances import jittered
 from salmonopt.solver.horizon import projected
 from salmonopt.solver.program import Program
 from salmonopt.solver.stocks import Stocks
+from salmonopt.solver.strides import jittered
 
 RELUCTANT = 0.03  # stocks settle to the other variables, which give way only if they must
 FEW_STOCKS, WIDENINGS = 6, 3

@@ -30,6 +30,7 @@ OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_INV: np.reciprocal,
     ca.OP_TWICE: lambda value: value + value,
     ca.OP_EXP: np.exp,
+    ca.OP_EXPM1: np.expm1,
     ca.OP_LOG: np.log,
     ca.OP_POW: np.power,
     ca.OP_CONSTPOW: np.power,

@@ -1,0 +1,47 @@
+"""Moving variables within their bounds: by factors from one bound, and by odds between two."""
+
+from collections.abc import Callable
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from salmonopt.solver.compiled import column
+from salmonopt.solver.symbolic import is_finite
+from salmonopt.solver.vectorised import vectorise
+
+
+class Ranges:
+    """`room` is the change in each variable for a small step in its logarithm or log-odds."""
+
+    def __init__(self, x: ca.SX, lower: ca.SX, upper: ca.SX) -> None:
+        self.x, self.lower, self.upper = x, lower, upper
+        self._nearness_to_top = 1 / (upper - x)
+        room = 1 / (1 / (x - lower) + self._nearness_to_top)
+        self._has_an_end = is_finite(room)
+        self.room = ca.if_else(self._has_an_end, room, ca.fmax(ca.fabs(x), 1))
+
+    def moved(self, change: ca.SX) -> ca.SX:
+        """A change that is NaN is none."""
+        growth = ca.expm1(change)
+        growth /= 1 + self.room * self._nearness_to_top * growth
+        growth = ca.if_else(self._has_an_end, growth, change)
+        x = ca.fmin(ca.fmax(self.x + self.room * growth, self.lower), self.upper)
+        return ca.if_else(ca.fabs(growth) > 0, x, self.x)
+
+
+def jittered(
+    x: np.ndarray, spread: np.ndarray, lower: np.ndarray, upper: np.ndarray, seed: int = 0
+) -> np.ndarray:
+    """Random steps of about `spread`."""
+    change = spread * np.random.default_rng(seed).standard_normal(x.shape)
+    given = np.reshape(np.broadcast_arrays(x, lower, upper, change), (4, -1))
+    return _mover()(given).reshape(x.shape)
+
+
+@cache
+def _mover() -> Callable[[np.ndarray], np.ndarray]:
+    x, lower, upper, change = given = ca.SX.sym("given", 4).elements()
+    move = vectorise(ca.Function("move", [column(given)], [Ranges(x, lower, upper).moved(change)]))
+    assert move is not None
+    return move
