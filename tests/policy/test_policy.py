@@ -12,7 +12,12 @@ from support import solve
 import salmonopt
 from salmonopt.inputs.cases import load_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
-from salmonopt.studies.policy.grid import harvest_rates, transitions
+from salmonopt.studies.policy.grid import (
+    expectation_of_one,
+    harvest_rates,
+    stock_levels,
+    transitions,
+)
 from salmonopt.studies.policy.induction import solve_rule
 
 TWO_RICKER = {"recruitment": "ricker", "productivity": 0.5}
@@ -111,6 +116,17 @@ def test_three_stocks_match_the_joint_transition_matrix():
             axis=0,
         )
     assert found.value.ravel() == approx(value)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.5, 1.5])
+@pytest.mark.parametrize("logarithmic", [False, True])
+def test_one_stock_needs_no_transition_matrix(sigma, logarithmic):
+    (stock,) = problem_of(load_case("mixed_stock", ONE_RICKER), 30, 9, 7).stocks
+    levels = stock_levels(stock, 30, sigma, logarithmic)
+    grid = stock, levels, np.linspace(0, 1, 9), sigma, 7, logarithmic
+    value = np.random.default_rng(0).normal(size=30)
+    with np.errstate(divide="ignore"):
+        assert expectation_of_one(*grid)(value) == approx(transitions(*grid) @ value, abs=1e-12)
 
 
 def test_identical_stocks_agree_on_the_diagonal():

@@ -48,7 +48,7 @@ def problem_of(case: Case, levels: int | None, rates: int, shocks: int) -> Probl
         )
     if np.ptp(usual.worth) == 0:
         raise InputError("The objective does not depend on the harvest rate; give a price above 0.")
-    check_size(len(p.stocks), levels, len(harvest_rates(rates, fishery, p.sigma)))
+    check_size(len(p.stocks), levels, len(harvest_rates(rates, fishery, p.sigma)), shocks)
     return Problem(fishery, p.sigma, p.utility == "log", p.years, levels, rates, shocks)
 
 

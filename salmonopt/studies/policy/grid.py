@@ -1,6 +1,7 @@
 """The levels of each stock, and the chances of moving between them."""
 
 import os
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from salmonopt.studies.policy.dynamics import Fishery, Stock
 
 MOST_MEMORY = 4e9
 LOWEST_LEVEL = 1e-6  # of capacity
+
+# From next year's value at each level to its expectation from each level, for each rate in turn.
+Expectation = Callable[[np.ndarray], Iterable[np.ndarray]]
 
 
 def stock_levels(stock: Stock, count: int, sigma: float, logarithmic: bool) -> np.ndarray:
@@ -44,6 +48,12 @@ def bracket(
     return below, (runs - levels[below]) / (levels[below + 1] - levels[below])
 
 
+def _quadrature(sigma: float, shocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Hermite factors on the mean run, and their chances."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(shocks if sigma else 1)
+    return np.exp(sigma * nodes), weights / weights.sum()
+
+
 def transitions(
     stock: Stock,
     levels: np.ndarray,
@@ -52,15 +62,13 @@ def transitions(
     shocks: int,
     logarithmic: bool,
 ) -> np.ndarray:
-    """P[rate, level now, level next year], by Gauss-Hermite quadrature over the shock."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(shocks if sigma else 1)
-    weights /= weights.sum()
+    """P[rate, level now, level next year]."""
+    factors, weights = _quadrature(sigma, shocks)
     count = len(levels)
     chances = np.empty((len(rates), count, count))
     row_starts = count * np.arange(count)[:, None]
     for k, mean_runs in enumerate(stock.next_run(levels, rates[:, None])):
-        runs = mean_runs[:, None] * np.exp(sigma * nodes)
-        below, beyond = bracket(levels, runs, logarithmic)
+        below, beyond = bracket(levels, mean_runs[:, None] * factors, logarithmic)
         places = (row_starts + below).ravel()
         flat = np.bincount(places, (weights * (1 - beyond)).ravel(), count * count)
         flat += np.bincount(places + 1, (weights * beyond).ravel(), count * count)
@@ -68,8 +76,50 @@ def transitions(
     return chances
 
 
-def check_size(stocks: int, levels: int, rates: int) -> None:
-    needed = 8 * (stocks * rates * levels**2 + (rates + 14 + 4 * stocks) * levels**stocks)
+def expectation_of_several(chances: list[np.ndarray]) -> Expectation:
+    """Independent shocks let the expectation be taken one stock at a time."""
+
+    def expected(value: np.ndarray) -> Iterable[np.ndarray]:
+        for matrices in zip(*chances, strict=True):
+            found = value
+            for matrix in matrices:  # each product moves its axis to the back, so they end in order
+                found = found.reshape(len(matrix), -1).T @ matrix.T
+            yield found.reshape(value.shape)
+
+    return expected
+
+
+def expectation_of_one(
+    stock: Stock,
+    levels: np.ndarray,
+    rates: np.ndarray,
+    sigma: float,
+    shocks: int,
+    logarithmic: bool,
+) -> Expectation:
+    """The same as by `transitions`, without a matrix for each rate.
+
+    The expectation depends only on the mean run. It is linear between the means from which some
+    shock leads exactly to a level, so it is worked out at those and interpolated.
+    """
+    factors, weights = _quadrature(sigma, shocks)
+    scale: Callable[[np.ndarray], np.ndarray] = np.log if logarithmic else np.asarray
+    kinks = np.unique(levels[:, None] / factors)
+    means = scale(stock.next_run(levels, rates[:, None]))
+
+    def expected(value: np.ndarray) -> np.ndarray:
+        at_kinks = sum(
+            weight * np.interp(scale(kinks * factor), scale(levels), value)
+            for factor, weight in zip(factors, weights, strict=True)
+        )
+        return np.interp(means, scale(kinks), at_kinks)
+
+    return expected
+
+
+def check_size(stocks: int, levels: int, rates: int, shocks: int) -> None:
+    to_expect = stocks * rates * levels**2 if stocks > 1 else 5 * (rates + shocks) * levels
+    needed = 8 * (to_expect + (rates + 14 + 4 * stocks) * levels**stocks)
     allowed = MOST_MEMORY
     if hasattr(os, "sysconf"):
         allowed = min(allowed, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2)

@@ -11,7 +11,14 @@ from threadpoolctl import threadpool_limits
 from salmonopt.errors import InputError
 from salmonopt.output.progress import counted
 from salmonopt.studies.policy.dynamics import Fishery, Stock
-from salmonopt.studies.policy.grid import harvest_rates, stock_levels, transitions
+from salmonopt.studies.policy.grid import (
+    Expectation,
+    expectation_of_one,
+    expectation_of_several,
+    harvest_rates,
+    stock_levels,
+    transitions,
+)
 
 
 @dataclass(frozen=True)
@@ -59,12 +66,16 @@ class Rule:
         return found
 
 
-def _expected(value: np.ndarray, chances: list[np.ndarray]) -> np.ndarray:
-    """Independent shocks let the expectation be taken one stock at a time."""
-    shape = value.shape
-    for matrix in chances:  # each product moves its axis to the back, so they end up in order
-        value = value.reshape(len(matrix), -1).T @ matrix.T
-    return value.reshape(shape)
+def _expectation(
+    problem: Problem, levels: list[np.ndarray], rates: np.ndarray, geometric: bool
+) -> Expectation:
+    each = [
+        (stock, grid, rates, problem.sigma, problem.shocks, geometric)
+        for stock, grid in zip(problem.stocks, levels, strict=True)
+    ]
+    if len(each) == 1:
+        return expectation_of_one(*each[0])
+    return expectation_of_several([transitions(*given) for given in each])
 
 
 def _best_rate(
@@ -100,10 +111,7 @@ def solve_rule(problem: Problem) -> Rule:
     is_limited = bool(fishery.limits) and problem.alone is None
     highest = fishery.highest_rate(runs) if is_limited else rates[-1]
     utilities = [problem.utility(runs, np.minimum(rate, highest)) for rate in rates]
-    chances = [
-        transitions(stock, grid, rates, problem.sigma, problem.shocks, geometric)
-        for stock, grid in zip(stocks, levels, strict=True)
-    ]
+    expected = _expectation(problem, levels, rates, geometric)
     # The grid cannot hold an empty river, whose utility would be −∞ for ever.
     empties = geometric & ~np.any(
         [stock.next_run(stock.capacity, rates) for stock in stocks], axis=0
@@ -112,10 +120,8 @@ def solve_rule(problem: Problem) -> Rule:
     def totals(future: np.ndarray | None) -> Iterator[np.ndarray]:
         """This year's utility and the expected future, under each rate in turn."""
         before: Any = 0.0
-        for k, utility in enumerate(utilities):
-            later = (
-                0.0 if future is None else _expected(future, [matrices[k] for matrices in chances])
-            )
+        futures: Any = np.zeros(len(rates)) if future is None else expected(future)
+        for k, (utility, later) in enumerate(zip(utilities, futures, strict=True)):
             total = utility + (-np.inf if empties[k] and future is not None else later)
             if is_limited and k:
                 # The first rate past a limit stands for the limit itself.
