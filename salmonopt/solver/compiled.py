@@ -47,8 +47,8 @@ class Compiled:
             np.concatenate(inputs, axis=1, out=self._one.given)
             self._one.evaluate()
             found = self._one.found.copy()
-        elif len(inputs[0]) >= MANY and self._small and self._by_column:
-            found = self._by_column(
+        elif len(inputs[0]) >= MANY and self._small and self.by_column:
+            found = self.by_column(
                 np.ascontiguousarray(np.concatenate([part.T for part in inputs], dtype=float))
             ).T
         else:
@@ -71,6 +71,23 @@ class Compiled:
         return _Bound(self.function, BATCH)
 
     @cached_property
-    def _by_column(self) -> Callable[[np.ndarray], np.ndarray] | None:
+    def by_column(self) -> Callable[..., Any] | None:
         given = self.function.sx_in()
         return vectorise(ca.Function("f", given, self.function.call(given), {"cse": True}))
+
+
+def elementwise(inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> Callable[..., list[Any]]:
+    """Scalar expressions as a function of arrays, which are broadcast together."""
+    compiled = Compiled(inputs, outputs)
+    by_column = compiled.by_column
+
+    def evaluate(*arguments: Any) -> list[np.ndarray]:
+        arrays = [np.asarray(argument, float) for argument in arguments]
+        shape = np.broadcast_shapes(*{array.shape for array in arrays})
+        if by_column is None:
+            columns = (np.broadcast_to(array, shape).reshape(-1, 1) for array in arrays)
+            return [part.reshape(shape) for part in compiled(*columns)]
+        found = by_column(arrays, [None] * len(outputs))
+        return [part if part.shape == shape else np.full(shape, part) for part in found]
+
+    return evaluate

@@ -6,9 +6,8 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.compiled import column
+from salmonopt.solver.compiled import elementwise
 from salmonopt.solver.symbolic import is_finite
-from salmonopt.solver.vectorised import vectorise
 
 
 class Ranges:
@@ -35,13 +34,10 @@ def jittered(
 ) -> np.ndarray:
     """Random steps of about `spread`."""
     change = spread * np.random.default_rng(seed).standard_normal(x.shape)
-    given = np.reshape(np.broadcast_arrays(x, lower, upper, change), (4, -1))
-    return _mover()(given).reshape(x.shape)
+    return _mover()(x, lower, upper, change)[0]
 
 
 @cache
-def _mover() -> Callable[[np.ndarray], np.ndarray]:
+def _mover() -> Callable[..., list[np.ndarray]]:
     x, lower, upper, change = given = ca.SX.sym("given", 4).elements()
-    move = vectorise(ca.Function("move", [column(given)], [Ranges(x, lower, upper).moved(change)]))
-    assert move is not None
-    return move
+    return elementwise(given, [Ranges(x, lower, upper).moved(change)])

@@ -44,8 +44,11 @@ OPERATIONS: dict[int, Callable[..., Any]] = {
 }
 
 
-def vectorise(function: ca.Function) -> Callable[[np.ndarray], np.ndarray] | None:
-    """From inputs[entry, point] to outputs[entry, point]; None if an operation is not listed."""
+def vectorise(function: ca.Function) -> Callable[..., Any] | None:
+    """From an array for each input to one for each output; None if an operation is not listed.
+
+    The outputs are stacked in one array, unless a list is given to hold them.
+    """
     steps: list[tuple[Any, ...]] = []
     for k in range(function.n_instructions()):
         code = function.instruction_id(k)
@@ -61,9 +64,9 @@ def vectorise(function: ca.Function) -> Callable[[np.ndarray], np.ndarray] | Non
         )
     registers, height = function.sz_w(), function.numel_out(0)
 
-    def evaluate(inputs: np.ndarray) -> np.ndarray:
+    def evaluate(inputs: Any, outputs: Any = None) -> Any:
         work: list[Any] = [None] * registers
-        outputs = np.empty((height, inputs.shape[1]))
+        outputs = np.empty((height, inputs.shape[1])) if outputs is None else outputs
         with np.errstate(all="ignore"):
             for operation, code, first, second, target in steps:
                 if operation is not None and second is not None:

@@ -8,7 +8,7 @@ from salmonopt.inputs.cases import load_case
 from salmonopt.studies.policy.analysis import problem_of
 from salmonopt.studies.policy.disturbances import Disturbances
 from salmonopt.studies.policy.edge import edges
-from salmonopt.studies.policy.simulation import Performance, _simulate
+from salmonopt.studies.policy.simulation import Performance, simulate
 
 ONE_RICKER = {"stocks": ["wild"], "recruitment": "ricker", "productivity": 1.5}
 
@@ -28,10 +28,10 @@ def test_a_wrong_estimate_breaks_a_limit_as_often_as_it_is_too_high():
     case = {"stocks": ["h"], "recruitment": "hatchery", "productivity": 5, "min_escapement": 0.6}
     problem = problem_of(load_case("mixed_stock", case), 5, 3, 2)
     draws = Disturbances(run_error=0.3).draw(0, 0, 250, 1, 200)
-    found = _simulate(problem, draws, lambda runs: np.full(runs.shape[1:], 0.5), 1)
-    assert (found["overfished"], found["closed"]) == (
-        approx([0.5], abs=0.01),
-        approx([norm.cdf(np.log(0.6) / 0.3)], abs=0.005),
+    found = simulate(problem, draws, lambda runs: np.full(runs.shape[1:], 0.5), "half")
+    assert (found.overfished, found.closed) == (
+        approx(0.5, abs=0.01),
+        approx(norm.cdf(np.log(0.6) / 0.3), abs=0.005),
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
-from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.compiled import column, elementwise
 from salmonopt.studies.optimum.outcome import first_model
 
 Runs = Sequence[Any] | np.ndarray
@@ -31,18 +31,6 @@ class Stock:
 class Year(NamedTuple):
     worth: np.ndarray
     catch: np.ndarray
-    escapement: np.ndarray
-
-
-def _elementwise(inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> Callable[..., list[Any]]:
-    compiled = Compiled(inputs, outputs)
-
-    def evaluate(*arguments: Any) -> list[np.ndarray]:
-        arrays = np.broadcast_arrays(*arguments)
-        found = compiled(*(array.reshape(-1, 1) for array in arrays))
-        return [part.reshape(arrays[0].shape) for part in found]
-
-    return evaluate
 
 
 class Fishery:
@@ -72,13 +60,21 @@ class Fishery:
         hinted = getattr(parameters, "capacity", [np.nan] * len(self._names))
         self.stocks = [self._stock(k, hinted[k]) for k in range(len(self._names))]
         self.limits, caps = self._caps()
-        self._highest = _elementwise(self._runs, [ca.mmin(column([self.rates[1], *caps]))])
+        self._highest = elementwise(self._runs, [ca.mmin(column([self.rates[1], *caps]))])
         worth, catch = self._this_year(-self._at_p(program.f)), self._catch()
-        outputs = [worth, catch, ca.sum1(column(self._escapements))]
-        self._year = _elementwise([*self._runs, self._rate], outputs)
+        self._year = elementwise([*self._runs, self._rate], [worth, catch])
+        left = ca.sum1(column(self._escapements))
+        ends = [ca.substitute(left, self._rate, end) for end in (0, 1)]
+        self._escapement_range = elementwise(self._runs, ends)
 
     def year(self, runs: Runs, rate: Any) -> Year:
         return Year(*self._year(*runs, rate))
+
+    def rate_leaving(self, runs: Runs, escapement: np.ndarray) -> np.ndarray:
+        """Of all stocks together. It is below zero if the runs are too small."""
+        most, least = self._escapement_range(*runs)
+        rate = (most - escapement) / (most - least)
+        return np.where(np.isnan(rate), 0, rate)
 
     def highest_rate(self, runs: Runs) -> np.ndarray:
         """That the limits allow. If a run is too small to meet one, the fishery is closed."""
@@ -149,7 +145,7 @@ class Fishery:
             curve = ca.substitute(curve, spawners, ca.fmax(spawners, enough)) * ca.fmin(
                 spawners / enough, 1
             )
-        evaluate = _elementwise([run, self._rate], [self._this_year(curve)])
+        evaluate = elementwise([run, self._rate], [self._this_year(curve)])
 
         def next_run(run: Any, rate: Any) -> np.ndarray:
             return np.fmax(evaluate(run, rate)[0], 0)

@@ -1,7 +1,7 @@
 """The optimal rule beside the best constant rate and the best constant escapement."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -42,33 +42,49 @@ def rate_at(rule: Rule, runs: np.ndarray) -> np.ndarray:
     return rate.clip(0, 1)
 
 
-def _simulate(
+def _counted_years(
     problem: Problem, draws: Draws, strategy: Strategy, candidates: int
-) -> dict[str, np.ndarray]:
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The runs and the rates achieved, in each year after those of settling."""
     stocks, fishery = problem.stocks, problem.fishery
-    capacity = np.array([stock.capacity for stock in stocks])[:, None, None]
-    runs = np.broadcast_to(capacity, (len(stocks), candidates, PATHS))
-    sums: dict[str, np.ndarray] = {}
+    runs = np.broadcast_to(_capacities(problem), (len(stocks), candidates, PATHS))
     for year, shock in enumerate(draws.recruitment):
         estimates = runs * draws.estimate[year]
         highest = fishery.highest_rate(estimates) if fishery.limits else fishery.rates[1]
-        rate = np.clip(strategy(estimates), fishery.rates[0], highest)
+        rate = np.minimum(np.maximum(strategy(estimates), fishery.rates[0]), highest)
         if draws.mortality is not None:
             # The error is in effort, so a closed fishery stays closed and no rate passes 1.
             rate = np.clip(1 - (1 - rate) ** draws.mortality[year], *fishery.rates)
         if year >= SETTLING:
-            worth, catch, _ = fishery.year(runs, rate)
-            utility = np.log(worth) if problem.logarithmic else worth
-            seen = {"catch": catch, "square": catch**2, "worth": worth, "utility": utility}
-            seen |= {"closed": catch == 0, "low": runs < LOW * capacity}
-            if candidates == 1:  # the search for a constant has no use for these
-                allowed = fishery.highest_rate(runs) if fishery.limits else 1
-                seen["overfished"] = rate > allowed + 1e-12
-                seen |= {"catch_by_path": catch[..., None], "utility_by_path": utility[..., None]}
-            for name, values in seen.items():
-                sums[name] = sums.get(name, 0) + values.mean(axis=-1) / (YEARS - SETTLING)
+            yield runs, rate
         runs = shock * [stock.next_run(run, rate) for stock, run in zip(stocks, runs, strict=True)]
-    return sums
+
+
+def _capacities(problem: Problem) -> np.ndarray:
+    return np.array([stock.capacity for stock in problem.stocks])[:, None, None]
+
+
+def simulate(
+    problem: Problem, draws: Draws, strategy: Strategy, name: str, setting: float | None = None
+) -> Performance:
+    fishery = problem.fishery
+    years = zip(*_counted_years(problem, draws, strategy, 1), strict=True)
+    runs, rate = (np.concatenate(part, axis=-2) for part in years)  # [stock,] year, path
+    worth, catch = fishery.year(runs, rate)
+    utility = np.log(worth) if problem.logarithmic else worth
+    allowed = fishery.highest_rate(runs) if fishery.limits else 1
+    return Performance(
+        name,
+        setting,
+        float(catch.mean()),
+        float(catch.std()),
+        float(utility.mean()),
+        float((catch == 0).mean()),
+        (runs < LOW * _capacities(problem)).mean(axis=(1, 2)).tolist(),
+        float((rate > allowed + 1e-12).mean()),
+        catch.mean(axis=0),
+        utility.mean(axis=0),
+    )
 
 
 def compare_strategies(
@@ -78,29 +94,16 @@ def compare_strategies(
     draws = disturbances.draw(problem.sigma, seed, YEARS, len(problem.stocks), PATHS)
 
     def performance(name: str, setting: float | None, strategy: Strategy) -> Performance:
-        means = _simulate(problem, draws, strategy, 1)
-        catch, square, utility, closed = (
-            float(means[k][0]) for k in ("catch", "square", "utility", "closed")
-        )
-        spread = max(square - catch**2, 0) ** 0.5 if problem.sigma or disturbances else 0.0
-        return Performance(
-            name,
-            setting,
-            catch,
-            spread,
-            utility,
-            closed,
-            means["low"][:, 0].tolist(),
-            float(means["overfished"][0]),
-            means["catch_by_path"][0],
-            means["utility_by_path"][0],
-        )
+        found = simulate(problem, draws, strategy, name, setting)
+        return found if problem.sigma or disturbances else replace(found, catch_sd=0.0)
 
     def best(
-        name: str, family: Callable[[np.ndarray], Strategy], settings: np.ndarray, goal: str
+        name: str, family: Callable[[np.ndarray], Strategy], settings: np.ndarray, in_logs: bool
     ) -> Performance:
         for _ in range(3):
-            scores = _simulate(problem, draws, family(settings[:, None]), len(settings))[goal]
+            years = _counted_years(problem, draws, family(settings[:, None]), len(settings))
+            worths = (problem.fishery.year(runs, rate).worth for runs, rate in years)
+            scores = np.sum(sum(map(np.log, worths) if in_logs else worths), axis=1)
             top = int(np.nan_to_num(scores, nan=-np.inf).argmax())
             chosen = settings[top]
             settings = np.linspace(
@@ -112,11 +115,7 @@ def compare_strategies(
         return lambda runs: np.broadcast_to(rate, runs.shape[1:])
 
     def constant_escapement(target: np.ndarray) -> Strategy:
-        def rate(runs: np.ndarray) -> np.ndarray:
-            most, least = (problem.fishery.year(runs, end).escapement for end in (0.0, 1.0))
-            return np.nan_to_num((most - target) / (most - least))
-
-        return rate
+        return lambda runs: problem.fishery.rate_leaving(runs, target)
 
     strongest = max(stock.productivity for stock in problem.stocks)
     capacities = [stock.capacity for stock in problem.stocks]
@@ -128,7 +127,7 @@ def compare_strategies(
     with np.errstate(all="ignore"):
         return [
             performance("optimal rule", None, lambda runs: rate_at(rule, runs)),
-            best("constant rate", constant_rate, rates, "utility"),
+            best("constant rate", constant_rate, rates, problem.logarithmic),
             # Under log utility a closure is worth −∞, so the escapement is chosen on the catch.
-            best("constant escapement", constant_escapement, targets, "worth"),
+            best("constant escapement", constant_escapement, targets, False),
         ]
