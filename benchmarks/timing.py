@@ -13,10 +13,18 @@ SALMONOPT = [sys.executable, str(Path(__file__).resolve().parent.parent / "solve
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
 
 
+def _forget_earlier_solves() -> None:
+    """A repeat would find its derivatives ready, which a first run does not."""
+    for module, cache in (("shelves", "_shelf_of"), ("settling", "_step_for")):
+        if loaded := sys.modules.get(f"salmonopt.solver.{module}"):
+            getattr(loaded, cache).cache_clear()
+
+
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The least wall-clock time, and the call's result."""
     times = []
     for _ in range(repeats):
+        _forget_earlier_solves()
         start = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - start)

@@ -6,7 +6,7 @@ starts on a bound stays there. Where the equalities leave a choice, the shortest
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -92,6 +92,11 @@ class Balances:
     @cached_property
     def _step(self) -> Callable[..., list[np.ndarray]]:
         """(x, alive, what `settle` lays out as given) -> x, alive, and whether to go on."""
+        terms = self.rows, self._movable, self.program.positive, *self.blocks
+        key = "settle", *(np.asarray(term).tobytes() for term in terms)
+        return self.program.shelf.get(key, self._compiled_step)
+
+    def _compiled_step(self) -> Callable[..., list[np.ndarray]]:
         program, blocks = self.program, self.blocks._replace(of_row=self.blocks.of_row[self.rows])
         upper = ca.SX(program.upper)
         upper[np.flatnonzero(program.positive).tolist()] = np.inf  # a stock's cap is only a limit
@@ -110,12 +115,7 @@ class Balances:
         appraise = Compiled(inputs, [miss, slopes, *standing])
         later = [*step.standing, step.change]
         advance = Compiled([*inputs, *later], step.advance.call([*state, *later]))
-
-        def with_a_sparse_solver(*given: np.ndarray) -> list[np.ndarray]:
-            miss, slopes, *standing = appraise(*given)
-            return advance(*given, *standing, shortest(pattern, program.n, slopes, -miss))
-
-        return with_a_sparse_solver
+        return partial(_with_a_sparse_solver, appraise, advance, pattern)
 
     def _misses(self, room: ca.SX) -> tuple[ca.SX, ca.SX, Pattern]:
         """Each row's relative miss, its slopes by steps of that `room`, and their pattern."""
@@ -148,3 +148,10 @@ class Balances:
             for entry, side in zip(entries, (plus, minus), strict=True)
         )
         return miss, only_if(can_move, (gain - loss) * reach), pattern
+
+
+def _with_a_sparse_solver(
+    appraise: Compiled, advance: Compiled, pattern: Pattern, x: np.ndarray, *others: np.ndarray
+) -> list[np.ndarray]:
+    miss, slopes, *standing = appraise(x, *others)
+    return advance(x, *others, *standing, shortest(pattern, x.shape[1], slopes, -miss))

@@ -1,5 +1,6 @@
 """Evaluating CasADi expressions for one point or many, without CasADi's call overhead."""
 
+import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -40,19 +41,21 @@ class Compiled:
         self._small = given.numel() <= SMALL
         self.function = ca.Function("f", [given], [found])
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
-        self._one = _Bound(self.function, 1)
+        self._one, self._in_use = _Bound(self.function, 1), threading.Lock()
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         if len(inputs[0]) == 1:
-            np.concatenate(inputs, axis=1, out=self._one.given)
-            self._one.evaluate()
-            found = self._one.found.copy()
+            with self._in_use:
+                np.concatenate(inputs, axis=1, out=self._one.given)
+                self._one.evaluate()
+                found = self._one.found.copy()
         elif len(inputs[0]) >= MANY and self._small and self.by_column:
             found = self.by_column(
                 np.ascontiguousarray(np.concatenate([part.T for part in inputs], dtype=float))
             ).T
         else:
-            found = self._by_row(np.concatenate(inputs, axis=1, dtype=float))
+            with self._in_use:
+                found = self._by_row(np.concatenate(inputs, axis=1, dtype=float))
         return [found[:, start:stop] for start, stop in self._spans]
 
     def _by_row(self, given: np.ndarray) -> np.ndarray:

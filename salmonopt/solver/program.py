@@ -11,6 +11,7 @@ import numpy as np
 from salmonopt.solver.compiled import Compiled, column
 from salmonopt.solver.confirm import Opinion
 from salmonopt.solver.linear import Pattern, largest_by, sum_by
+from salmonopt.solver.shelves import Shelf, shelved
 
 SMALL = 60  # variables; a larger model is surveyed at a few points only
 
@@ -110,6 +111,12 @@ class Program:
         self.floating = np.zeros(self.n, bool)  # stocks that only their balances keep above zero
 
     @cached_property
+    def shelf(self) -> Shelf:
+        ends = [getattr(self, name) for name in Bounds._fields]
+        form = [self.x, self.p], [self.terms, self.g, self.kinks, *ends]
+        return Shelf.of(*form) if self.small else Shelf()
+
+    @cached_property
     def is_linear(self) -> bool:
         return not len(self.hessian_pattern[0]) and not self.kinked
 
@@ -118,7 +125,7 @@ class Program:
         gaps, reach = self._kinks(x, p, size)
         return np.where(reach > 0, np.abs(gaps) / reach, np.inf)
 
-    @cached_property
+    @shelved
     def _kinks(self) -> Compiled:
         size = ca.SX.sym("size", self.n)
         reach = ca.fabs(ca.jacobian(self.kinks, self.x)) @ size
@@ -153,7 +160,7 @@ class Program:
     def bounds(self, p: np.ndarray) -> Bounds:
         return Bounds(*self._bounds(p))
 
-    @cached_property
+    @shelved
     def _bounds(self) -> Compiled:
         return Compiled([self.p], [getattr(self, name) for name in Bounds._fields])
 
@@ -165,7 +172,7 @@ class Program:
     def _gradient(self) -> ca.SX:
         return ca.gradient(self.f, self.x)
 
-    @cached_property
+    @shelved
     def in_objective(self) -> np.ndarray:
         return np.array(ca.which_depends(self.f, self.x, 1, False), bool)
 
@@ -175,7 +182,7 @@ class Program:
         hessian, slope = ca.hessian(factor * self.f + ca.dot(y, self.g), self.x)
         return y, factor, slope, hessian
 
-    @cached_property
+    @shelved
     def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return pattern_of(self._jacobian.sparsity())
 
@@ -196,16 +203,16 @@ class Program:
         """For each point, the largest in each constraint of values laid out like the Jacobian's."""
         return largest_by(self.jacobian_pattern[0], self.m, entries)
 
-    @cached_property
+    @shelved
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return pattern_of(self._second_order[3].sparsity())
 
-    @cached_property
+    @shelved
     def values(self) -> Compiled:
         """(x, p) -> f and g."""
         return Compiled([self.x, self.p], [self.f, self.g])
 
-    @cached_property
+    @shelved
     def first_order(self) -> Compiled:
         """(x, p) -> f, g, ∇f and the Jacobian's entries."""
         outputs = [self.f, self.g, self._gradient, entries_of(self._jacobian)]
@@ -223,7 +230,7 @@ class Program:
         bend = sum_by(rows, self.n, np.abs(hessian) * size[:, columns])
         return found._replace(weight=size * (found.weight + bend), hessian=hessian)
 
-    @cached_property
+    @shelved
     def _conditions(self) -> Compiled:
         y, factor, slope, hessian = self._second_order
         size, steepness = ca.SX.sym("size", self.n), ca.fabs(self._jacobian)
@@ -246,7 +253,7 @@ class Program:
         on_rows = [-points.y * (points.row_side == side) for side in (-1, 1)]
         return [points.y, *on_bounds, *on_rows]
 
-    @cached_property
+    @shelved
     def envelope(self) -> Compiled:
         """(x, p, multipliers of g and of each kind of bound) -> the Lagrangian, its slope by p."""
         parts = [self.g, self.lower, self.upper, self.row_lower, self.row_upper]
@@ -267,13 +274,13 @@ class Program:
         slope, g = self._pushed(points.x, points.y, points.p, np.ones((len(dp), 1)), dx, dp)
         return dx, slope, g - np.where(points.row_side < 0, row_lower, row_upper)
 
-    @cached_property
+    @shelved
     def _pushed_bounds(self) -> Compiled:
         dp = ca.SX.sym("dp", self.p.numel())
         ends = [self.lower, self.upper, self.row_lower, self.row_upper]
         return Compiled([self.p, dp], [_along(end, self.p, dp) for end in ends])
 
-    @cached_property
+    @shelved
     def _pushed(self) -> Compiled:
         y, factor, slope, _ = self._second_order
         dx, dp = ca.SX.sym("dx", self.n), ca.SX.sym("dp", self.p.numel())

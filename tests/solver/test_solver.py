@@ -1,14 +1,19 @@
 """The solver on models with known answers, written as an analyst would write them."""
 
 import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support import solve
 
 import salmonopt
+from salmonopt.solver import shelves
+from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.vectorised import vectorise
 
 HOCK_SCHITTKOWSKI = {
@@ -269,3 +274,41 @@ def test_columns_are_evaluated_as_casadi_evaluates_points():
     points = np.random.default_rng(0).uniform(0.1, 3, (2, 50))
     assert vectorise(function)(points) == approx(np.array(function(points)), rel=1e-13)
     assert vectorise(ca.Function("g", [x], [ca.erf(x)])) is None
+
+
+@pytest.mark.parametrize("changed", ["centre", "limit", "bound"])
+def test_models_that_differ_in_one_constant_share_nothing(changed):
+    """Each optimum is at the least of the three."""
+    for value in (1.0, 1.0 + 1e-12, 1.5):
+        given = dict.fromkeys(["centre", "limit", "bound"], 2.0) | {changed: value}
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(bounds=(0, given["bound"]))
+        m.c = pyo.Constraint(expr=m.x <= given["limit"])
+        m.o = pyo.Objective(expr=(m.x - given["centre"]) ** 2)
+        assert solve(m).values["x"] == approx(value, rel=0, abs=1e-14)
+
+
+def test_a_run_does_not_depend_on_the_runs_before_it():
+    shelves._shelf_of.cache_clear()
+    first = salmonopt.run("escaped_farmed", escapees=300).to_dict()
+    solve("escaped_farmed", escapees=700)
+    kept = shelves._shelf_of.cache_info().currsize
+    assert salmonopt.run("escaped_farmed", escapees=300).to_dict() == first
+    assert shelves._shelf_of.cache_info().currsize == kept > 0
+
+
+def test_threads_can_share_a_compiled_function():
+    x = ca.SX.sym("x")
+    doubled = Compiled([x], [2 * x])
+
+    def is_right(value):
+        given = [np.full((count, 1), value) for count in (1, 20)] * 1500
+        return all((doubled(points)[0] == 2 * value).all() for points in given)
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            assert all(pool.map(is_right, [1.0, 2.0, 3.0]))
+    finally:
+        sys.setswitchinterval(interval)
