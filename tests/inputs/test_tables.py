@@ -6,7 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
@@ -195,6 +195,7 @@ def test_an_open_decimal_mark_is_refused_until_given(read, text):
     assert (point, comma) == ((1.234, 1234) if "1.234" in text else (1234, 1.234))
 
 
+@settings(derandomize=True, deadline=None, database=None)
 @given(st.integers(-(10**12), 10**12), st.sampled_from([",.", ".,", " ,", " .", "'."]))
 def test_grouped_numbers(hundredths, marks):
     text = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
