@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from textwrap import dedent
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each child process compiles the package anew
 
 import pytest
-from support import edited
 from typer.testing import CliRunner
 
 from salmonopt.cli.app import app
@@ -67,6 +67,8 @@ def formulation(tmp_path):
 
 @pytest.fixture(params=["bundled", "released"])
 def edit(request, tmp_path):
+    from support import edited  # here, so that the workers need not wait for the solver to load
+
     return lambda name, *changes: edited(
         name, tmp_path, *changes, released=request.param != "bundled"
     )
