@@ -32,23 +32,23 @@ NEAR_THE_START = {
     "bound_mult_init_method": "mu-based",
 }
 GONE, FAR = 1e-12, 1e6  # times its start: a stock has vanished, or a variable has run off
-PATIENCE = 20  # iterations with a stock gone, or for a spare start without progress
+LONG_GONE = 20  # iterations
 
 
 @dataclass(frozen=True)
 class Effort:
-    """A `spare` start is dropped if it stalls, or nears one of the `known` optima."""
+    """A start is dropped if it stalls, or nears one of the `known` optima."""
 
     iterations: int
-    spare: bool = False
+    patience: float = np.inf  # iterations without progress
     known: Sequence[np.ndarray] = ()
     ipopts_defaults: bool = False
     in_windows: bool = False  # for a path, even if one run could resolve all its years
     radius: float = np.inf  # how far a stock may go, as a share of its size; others go further
 
     @classmethod
-    def plain(cls) -> "Effort":
-        return cls(IPOPTS_OWN_LIMIT, ipopts_defaults=True)
+    def plain(cls, patience: float) -> "Effort":
+        return cls(IPOPTS_OWN_LIMIT, patience, ipopts_defaults=True)
 
 
 @dataclass
@@ -178,12 +178,12 @@ class _Scaled:
         if 2 * missed < least_missed or (improved and not restoring):
             self._records = min(objective, f), min(least_missed, missed), min(least_slope, slope)
             self._last_progress = iteration
-        return not self.effort.spare or iteration - self._last_progress < PATIENCE
+        return iteration - self._last_progress < self.effort.patience
 
     def _has_run_its_course(self, x: np.ndarray) -> bool:
         """A stock is long gone; or a spare start has run off, or come near a known optimum."""
         self._gone_for = self._gone_for + 1 if (x < self._gone_below).any() else 0
-        if self._gone_for > PATIENCE:
+        if self._gone_for > LONG_GONE:
             return True
         known = self.effort.known
         if known and (np.abs(x) > FAR * np.maximum(self.scale[0], 1)).any():
@@ -209,9 +209,8 @@ class _Scaled:
         return self.program.jacobian_pattern
 
     def hessian(self, x: np.ndarray, y: np.ndarray, factor: float) -> np.ndarray:
-        given = x * self.scale, (y * self.row_factor)[None], self.p, self.scale
-        entries = self.program.conditions(*given, factor * self.factor).hessian[0]
-        return entries[self._triangle] * self._hessian_factor
+        given = x * self.scale, (y * self.row_factor)[None], self.p, factor * self.factor
+        return self.program.hessian(*given)[0, self._triangle] * self._hessian_factor
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         rows, columns = self.program.hessian_pattern

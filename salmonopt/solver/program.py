@@ -219,16 +219,17 @@ class Program:
         return Compiled([self.x, self.p], outputs)
 
     def conditions(
-        self, x: np.ndarray, y: np.ndarray, p: np.ndarray, size: np.ndarray, factor: float = 1.0
+        self, x: np.ndarray, y: np.ndarray, p: np.ndarray, size: np.ndarray
     ) -> Conditions:
-        """Of the Lagrangian with `factor` on f, where each variable is of about this `size`."""
-        found = Conditions(*self._conditions(x, y, p, np.full((len(x), 1), factor), size))
-        # Curvature can be infinite on a bound, as that of x^1.5 is, where nothing depends on it.
-        hessian, (rows, columns) = found.hessian, self.hessian_pattern
-        if not np.isfinite(hessian.sum()):
-            hessian = np.where(np.isfinite(hessian), hessian, 0)
+        """Where each variable is of about this `size`."""
+        found = Conditions(*self._conditions(x, y, p, np.ones((len(x), 1)), size))
+        hessian, (rows, columns) = _finite(found.hessian), self.hessian_pattern
         bend = sum_by(rows, self.n, np.abs(hessian) * size[:, columns])
         return found._replace(weight=size * (found.weight + bend), hessian=hessian)
+
+    def hessian(self, x: np.ndarray, y: np.ndarray, p: np.ndarray, factor: float) -> np.ndarray:
+        """The entries of that of the Lagrangian with `factor` on f."""
+        return _finite(self._conditions(x, y, p, np.full((len(x), 1), factor), x)[-1])
 
     @shelved
     def _conditions(self) -> Compiled:
@@ -308,6 +309,11 @@ class Program:
             self.equality[rows],
             kinks=self.kinks,
         )
+
+
+def _finite(hessian: np.ndarray) -> np.ndarray:
+    """Curvature can be infinite on a bound, as that of x^1.5 is, where nothing depends on it."""
+    return hessian if np.isfinite(hessian.sum()) else np.where(np.isfinite(hessian), hessian, 0)
 
 
 def _along(expressions: ca.SX, symbols: ca.SX, direction: ca.SX) -> ca.SX:

@@ -20,6 +20,7 @@ CLEARLY_BETTER = 1e-6
 RESCALINGS = 2
 # In IPOPT's iterations, so that a result does not depend on the speed of the machine.
 FIRST_START, FURTHER_START, SHARE_OF_A_START, LEAST_CHARGE = 300, 120, 50, 10
+STALLED = 20  # iterations of a spare start without progress
 PATIENCE = 6
 CONCLUSIVE = ("vanished", "infeasible", "unbounded", "kink")  # when met twice
 CREEPING = 8  # rounds
@@ -151,7 +152,7 @@ class Search:
         Without a number of iterations `allowed`, IPOPT's own defaults are the last resort.
         """
         known = [optimum.point.x[0] for optimum in self.optima if optimum.checks.unique_optimum[0]]
-        effort = Effort(allowed, True, known) if allowed else Effort(FIRST_START)
+        effort = Effort(allowed, STALLED, known) if allowed else Effort(FIRST_START)
         is_spare = bool(allowed) and self.settled
         first = stop = self._run_ipopt(start, scale, effort)
         dated = self.program.dated  # such a stock may rightly dwindle far below its start
@@ -174,7 +175,9 @@ class Search:
             self.program.is_linear and ending.kind in ("infeasible", "unbounded")
         )
         if not decided and allowed is None and not dated:
-            stop = self._run_ipopt(start, scale, Effort.plain())
+            # With a stock emptied the problem is our own, and often has no solution to find.
+            patience = np.inf if self.program.emptiable is None else FIRST_START
+            stop = self._run_ipopt(start, scale, Effort.plain(patience))
             ending = self._finish(stop, np.where(self.program.positive, first.scale, stop.scale))
         if (
             self.may_creep
