@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import elementwise
-from salmonopt.solver.symbolic import is_finite
+from salmonopt.solver.symbolic import only_if
 
 
 class Ranges:
@@ -15,9 +15,11 @@ class Ranges:
 
     def __init__(self, x: ca.SX, lower: ca.SX, upper: ca.SX) -> None:
         self.x, self.lower, self.upper = x, lower, upper
-        self._nearness_to_top = 1 / (upper - x)
-        room = 1 / (1 / (x - lower) + self._nearness_to_top)
-        self._has_an_end = is_finite(room)
+        # Tests of the bounds alone drop out where those are constants.
+        has_floor, has_top = lower > -np.inf, upper < np.inf
+        self._nearness_to_top = only_if(has_top, 1 / (upper - x))
+        room = 1 / (only_if(has_floor, 1 / (x - lower)) + self._nearness_to_top)
+        self._has_an_end = ca.fmax(has_floor, has_top)
         self.room = ca.if_else(self._has_an_end, room, ca.fmax(ca.fabs(x), 1))
 
     def moved(self, change: ca.SX) -> ca.SX:
