@@ -6,6 +6,7 @@ from functools import cached_property
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
+from salmonopt.inputs.settings import field_of
 from salmonopt.modelling import Comparison
 from salmonopt.output.progress import counted
 from salmonopt.studies.optimum import regimes
@@ -44,11 +45,14 @@ class Compared:
     def idle(self) -> list[str]:
         """The settings that take effect in none of the runs of the case, or of the baseline."""
         found: set[str] = set()
+        set_by_runs = {name for settings in self.plan.runs.values() for name in settings}
         for runs in filter(None, (self.runs, self.baseline)):
-            found |= set.intersection(
-                *(set(idle_settings(r.case, r.models)) for r in runs.values())
-            )
-        return sorted(found - {name for settings in self.plan.runs.values() for name in settings})
+            given = [{field_of(name) for name, _ in run.case.settings} for run in runs.values()]
+            suspects = set.intersection(*given) - set_by_runs - found
+            for run in runs.values():
+                suspects = set(idle_settings(run.case, run.models, suspects))
+            found |= suspects
+        return sorted(found)
 
     @property
     def overruled(self) -> list[str]:
