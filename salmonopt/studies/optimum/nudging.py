@@ -64,9 +64,15 @@ class Nudger:
         expected = {name: value + shifts.get(name, 0) for name, value in before.given.items()}
         if after and after.form == before.form and after.given == expected:
             return []
-        half = len(names) // 2
-        parts = [names[:half], names[half:]]
-        return [name for part in parts for name in self._entangled_among(part)] if half else names
+        if len(names) == 1:
+            return names
+        # What changes a model's form is most often a parameter that leaves zero.
+        part = [name for name in names if self.values[name] == 0]
+        part = part if 0 < len(part) < len(names) else names[: len(names) // 2]
+        taken = set(part)
+        rest = [name for name in names if name not in taken]
+        found = {*self._entangled_among(part), *self._entangled_among(rest)}
+        return [name for name in names if name in found]
 
     def _built(self, shifts: Mapping[str, float], pinned: bool = False) -> Any:
         """The Pyomo model, or None. A Param that is `pinned` takes its new value outright."""

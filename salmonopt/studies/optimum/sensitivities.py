@@ -34,7 +34,9 @@ def _difference(nudger: Nudger, optimum: Optimum, name: str) -> float:
         )
 
     for step in nudger.steps(name):
-        levels = [lagrangian(k * step) for k in (0, 1, 2)]
+        if math.isnan(nudged := lagrangian(step)):
+            continue
+        levels = [lagrangian(0), nudged, lagrangian(2 * step)]
         near, far = levels[1] - levels[0], levels[2] - levels[1]
         noise = 1e-13 * (abs(levels[0]) + optimum.measures.heaviest[0])
         if abs(far - near) <= 0.01 * abs(near) + noise:
