@@ -74,7 +74,7 @@ import multiprocessing, salmonopt
 multiprocessing.set_start_method("spawn")
 with open("runs.txt", "a") as file:
     file.write("ran\\n")
-print(salmonopt.sweep("model.py", vary={"a": "1:2:300"}, jobs=2, out="x.csv").frame["x"].sum())
+print(salmonopt.sweep("model.py", vary={"a": "1:2:2100"}, jobs=2, out="x.csv").frame["x"].sum())
 """
 
 
@@ -90,7 +90,7 @@ def test_a_script_without_a_main_guard_runs_once_under_spawn(tmp_path, formulati
         [sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert ran.returncode == 0, ran.stderr
-    assert float(ran.stdout) == approx(900) and (tmp_path / "runs.txt").read_text() == "ran\n"
+    assert float(ran.stdout) == approx(6300) and (tmp_path / "runs.txt").read_text() == "ran\n"
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):

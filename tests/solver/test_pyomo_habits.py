@@ -88,7 +88,7 @@ def test_a_model_or_a_function_serves_as_a_case():
         -1250
     )
     assert "maximise" in str(salmonopt.show(model))
-    frame = salmonopt.sweep(model, vary={"r": "0.1:1:260"}, jobs=2).frame
+    frame = salmonopt.sweep(model, vary={"r": "0.1:1:2010"}, jobs=2).frame
     assert frame["objective"].tolist() == approx((2500 * frame["r"]).tolist())
     assert salmonopt.sweep(schaefer, vary={"price": [1, 2]}).frame["objective"].tolist() == approx(
         [120, 240]

@@ -10,7 +10,10 @@ from scipy import stats
 from support import EXAMPLES, solve
 
 import salmonopt
+from salmonopt.inputs.cases import load_case
+from salmonopt.studies.sweep import chunks
 from salmonopt.studies.sweep.distributions import checked
+from salmonopt.studies.sweep.template import Template
 
 
 def assert_rows_equal_runs(case, settings, frame, names):
@@ -135,6 +138,16 @@ def test_a_plain_number_that_is_the_same_at_every_corner_is_noticed(formulation)
     )
     frame = salmonopt.sweep(path, vary={"a": "-1:1:3", "b": "0:1:3"}).frame
     assert frame["x"].tolist() == approx(np.cos(frame["a"]).tolist())
+
+
+def test_a_change_of_form_in_a_narrow_band_of_a_long_sweep_is_noticed(formulation):
+    centre = "(-m.a if 0.15 < math.fabs(p.a) < 0.22 else m.a)"
+    case = load_case(formulation(PARABOLA.format(given="p.a", centre=centre), "a: float = 0"), {})
+    rows = {"a": np.linspace(0, 1, 1500)}
+    template = Template(case, rows, 0)
+    assert template.models and template.covers(rows).all()
+    chunks._verify(template, rows)
+    assert not template.models
 
 
 def test_a_sweep_leaves_a_local_optimum_that_has_stopped_being_best(formulation):

@@ -13,6 +13,7 @@ import pytest
 from support import COMMAND, ROOT
 
 from salmonopt import storage
+from salmonopt.studies.sweep.checkpoint import Checkpoint
 
 GRID = [
     "sweep",
@@ -20,7 +21,7 @@ GRID = [
     "--vary",
     "lice_mortality=0:1:125",
     "--vary",
-    "harvest_weight=0.3:1:10",
+    "harvest_weight=0.3:1:33",
 ]
 
 # Some scenarios wait for a gate, so that a test can act while the sweep is surely under way.
@@ -49,13 +50,24 @@ def gated(formulation, tmp_path):
     path = formulation(
         body, "a: float = 0; b: float = 0", "starts = lambda p, branch: [{'x': 0.5}]"
     )
-    return ["sweep", str(path), "--vary", "a=0:1:1250"]
+    return ["sweep", str(path), "--vary", "a=0:1:10000"]
 
 
 def whole(cli, tmp_path, words):
     (tmp_path / "gate").touch()
     assert cli(*words, "--out", "whole.csv").status == 0
     return (tmp_path / "whole.csv").read_bytes()
+
+
+@pytest.mark.parametrize(("count", "chunks"), [(2000, 1), (2001, 2), (10_000, 5)])
+def test_a_tiny_model_is_split_only_into_chunks_that_are_worth_their_anchors(
+    cli, tmp_path, monkeypatch, gated, count, chunks
+):
+    """The other tests of processes rely on these counts."""
+    solved, save = [], Checkpoint.save
+    monkeypatch.setattr(Checkpoint, "save", lambda *given: solved.append(save(*given)))
+    whole(cli, tmp_path, [*gated[:-1], f"a=0:1:{count}"])
+    assert len(solved) == chunks
 
 
 def test_results_do_not_depend_on_jobs(cli, tmp_path):

@@ -16,11 +16,12 @@ from salmonopt.studies.sweep.places import MOST_DENSE_AXES, far_apart, positions
 from salmonopt.studies.sweep.template import Template, take
 from salmonopt.version import __version__
 
-PROBES = 3
+PROBES, MOST_PROBES = 3, 17  # for each SMALLEST_CHUNK of rows, and in all
 FEWEST_CHUNKS = 5
 # In scenarios. Each chunk pays for its own anchors, and is lost whole if it is interrupted.
 SLOW_CHUNK, SMALLEST_CHUNK, LARGEST_CHUNK = 16, 250, 8000
-QUICK_CHUNK, TINY = 20_000, 20  # for a map of a model with so few variables and constraints
+TINY = 20  # variables and constraints
+WORTH_ITS_ANCHORS, QUICK_CHUNK = 2000, 20_000  # the least and the most, for a tiny model's map
 # Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -69,7 +70,8 @@ def solve_rows(case: Case, rows: Table, templates: list[Template]) -> Block:
 def _verify(template: Template, rows: Table) -> None:
     """At rows far from the template's own, and at one where each parameter is furthest from it."""
     places = positions(rows)
-    probes = far_apart(places, PROBES)[1:]
+    count = min(PROBES * math.ceil(len(places) / SMALLEST_CHUNK), MOST_PROBES)
+    probes = far_apart(places, count)[1:]
     # Off the centre too, or a square or a cosine could look constant from the corners.
     probes.append(int(np.abs(places - 0.38).sum(axis=1).argmin()))
     for axis in np.abs(places - places[0]).T:
@@ -119,5 +121,5 @@ def _size_for(model_size: int, design: Design) -> int:
     is_map = len(design.names) <= MOST_DENSE_AXES
     if is_map and model_size <= TINY and design.count > QUICK_CHUNK:
         return math.ceil(design.count / math.ceil(design.count / QUICK_CHUNK))
-    smallest = SMALLEST_CHUNK * (1 if is_map else 8)
+    smallest = SMALLEST_CHUNK if is_map and model_size > TINY else WORTH_ITS_ANCHORS
     return min(LARGEST_CHUNK, max(math.ceil(design.count / FEWEST_CHUNKS), smallest))
