@@ -11,6 +11,7 @@ from salmonopt.interrupts import stop_if_pending
 
 Pattern = tuple[np.ndarray, np.ndarray]  # the row and the column of each entry
 LARGEST_DENSE_SOLVE = 40
+FEW_SYSTEMS, LARGEST_OF_A_FEW = 64, 90  # for these, setting up a sparse solver is the dearer part
 
 
 def solve_each(
@@ -21,7 +22,7 @@ def solve_each(
     count, size = targets.shape
     diagonal = np.broadcast_to(diagonal, targets.shape)
     try:
-        if size <= LARGEST_DENSE_SOLVE:
+        if size <= (LARGEST_OF_A_FEW if count <= FEW_SYSTEMS else LARGEST_DENSE_SOLVE):
             matrices = plus_diagonal(as_dense(pattern, entries, size, size), diagonal)
             return np.linalg.solve(matrices, targets[..., None])[..., 0]
         # The systems stand along the diagonal of one sparse matrix.
