@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 
 import numpy as np
 
@@ -301,13 +302,13 @@ def stock_run(curve, alpha, beta, rate):
 def common_fishery(p):
     """The best yield and rate, and the stocks lost, by a scan of the rate."""
     stocks = list(zip(p["recruitment"], p["productivity"], p["capacity"], strict=True))
-    floors = p.get("min_escapement") or [None] * len(stocks)
+    floors = [(k, floor) for k, floor in enumerate(p.get("min_escapement") or ()) if floor]
 
     def value(rate):
         runs = [stock_run(*stock, rate) for stock in stocks]
-        if any(floor and (1 - rate) * run < floor for floor, run in zip(floors, runs, strict=True)):
+        if floors and any((1 - rate) * runs[k] < floor for k, floor in floors):
             return -math.inf
-        return rate * sum(price * run for price, run in zip(p["price"], runs, strict=True))
+        return rate * sum(map(operator.mul, p["price"], runs))
 
     pressures = np.r_[np.linspace(0, max(p["productivity"]), 1500), p["productivity"]]
     best, rate = maximise(value, np.unique(-np.expm1(-pressures)).tolist(), peaks=5)
@@ -345,6 +346,9 @@ class EditedRiver:
         self.eggs = e["spawning_factor"] * self.FECUNDITY * self.RHO
         self.left_value = e["existence"] * self.WEIGHT * self.RHO
         self.worth = (150 * self.WEIGHT - e["costs"]) * self.RHO - e["dying"] * self.left_value
+        self.costs = (e["dying"] * self.eggs).tolist()
+        self.order = np.argsort(-self.worth / self.costs).tolist()
+        self.all_eggs, self.all_left = float(self.eggs.sum()), float(self.left_value.sum())
 
     def pre_adults(self, spawners):
         e, crowding = self.e, spawners / 100
@@ -355,12 +359,12 @@ class EditedRiver:
         )
 
     def rates(self, spawners):
-        fish, costs = self.pre_adults(spawners), self.e["dying"] * self.eggs
-        spare = self.eggs.sum() - (spawners - self.e["strays"]) / fish if fish else -1
-        if not -1e-13 <= spare <= costs.sum() + 1e-13:
+        fish, costs = self.pre_adults(spawners), self.costs
+        spare = self.all_eggs - (spawners - self.e["strays"]) / fish if fish else -1
+        if not -1e-13 <= spare <= sum(costs) + 1e-13:
             return None
-        rates = np.zeros(2)
-        for i in np.argsort(-self.worth / costs):
+        rates = [0.0, 0.0]
+        for i in self.order:
             rates[i] = min(max(spare / costs[i], 0), 1)
             spare -= rates[i] * costs[i]
         return rates
@@ -369,7 +373,7 @@ class EditedRiver:
         rates = self.rates(spawners)
         if rates is None:
             return -math.inf
-        return (self.worth @ rates + self.left_value.sum()) * self.pre_adults(spawners)
+        return (self.worth @ rates + self.all_left) * self.pre_adults(spawners)
 
     def optimum(self):
         """The objective and the rates; None if nothing lives."""
