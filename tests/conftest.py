@@ -1,22 +1,32 @@
 import gc
 import json
 import os
+import sys
 from dataclasses import dataclass
 from textwrap import dedent
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each child process compiles the package anew
 
 import pytest
-from typer.testing import CliRunner
+from typer.main import get_command
 
 from salmonopt.cli.app import app
+
+
+def pytest_configure(config):
+    """Without bytecode, each worker and child process would compile every library anew."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
 
 
 def pytest_collection_finish(session):
     """As the command does: collecting among the libraries' long-lived objects is slow."""
     gc.set_threshold(600_000)
     gc.freeze()
+
+
+def pytest_sessionfinish(session):
+    gc.freeze()  # or pytest collects several times more on its way out
 
 
 @dataclass
@@ -30,14 +40,22 @@ class Ran:
         return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
 
 
+@pytest.fixture(scope="session")
+def command_line():
+    """Typer's own test runner builds this anew for every call."""
+    return get_command(app)
+
+
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
+def cli(command_line, tmp_path, monkeypatch, capsys):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
 
     def run(*words):
-        result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
-        return Ran(result.exit_code, result.stdout, result.stderr)
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            command_line.main([str(word) for word in words], prog_name="salmonopt")
+        return Ran(ended.value.code, *capsys.readouterr())
 
     return run
 

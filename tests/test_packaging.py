@@ -49,7 +49,7 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, route):
             name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(source).namelist()
         } == {"salmonopt"}
     site = tmp_path / "site"
-    pip("install", source, "--target", site)
+    pip("install", source, "--target", site, "--no-compile")
     # -S leaves out the .pth files through which an editable install would be found.
     path = os.pathsep.join(
         [str(site), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
