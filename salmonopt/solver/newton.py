@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from salmonopt.solver import broods
-from salmonopt.solver.checks import Checks, check, vanished
+from salmonopt.solver.checks import Checks, check, runaways, vanished
 from salmonopt.solver.ipopt import CONVERGED, GONE, Stop
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import TOLERANCE, Measures
@@ -83,8 +83,10 @@ def polish(
     measures, checks = refine(program, point.take(whole), POLISH_STEPS, ACTIVE_SETS)
     if not checks.passed[0] and (kept_off := _kept_off_zero(program, measures)):
         return polish(kept_off, p, stop, typical)
+    if checks.passed[0] or vanished(measures).any() or _has_run_off(measures, checks):
+        return measures, checks
     # Next to a corner, more can seem to bind than can hold at once: let each go in turn.
-    for k in doubtful[:RELEASES] if not checks.passed[0] and not vanished(measures).any() else ():
+    for k in doubtful[:RELEASES]:
         trial = point.take(whole)
         if k < program.n:
             trial.side[0, k] = 0
@@ -94,6 +96,12 @@ def polish(
         if found[1].passed[0]:
             return found
     return measures, checks
+
+
+def _has_run_off(measures: Measures, checks: Checks) -> bool:
+    """With every active limit met and rightly priced, so that no other active set would help."""
+    residuals = checks.feasibility, checks.complementarity, checks.multiplier_signs
+    return bool(np.max(residuals) <= TOLERANCE and runaways(measures, measures.free).any())
 
 
 def _with_empty_years(program: Program, point: Points) -> tuple[Measures, Checks] | None:

@@ -175,9 +175,9 @@ class Search:
             self.program.is_linear and ending.kind in ("infeasible", "unbounded")
         )
         if not decided and allowed is None and not dated:
-            # With a stock emptied the problem is our own, and often has no solution to find.
-            patience = np.inf if self.program.emptiable is None else FIRST_START
-            stop = self._run_ipopt(start, scale, Effort.plain(patience))
+            # IPOPT can hop across a kink for ever, and a stock emptied may leave no solution.
+            may_cycle = self.program.kinked or self.program.emptiable is not None
+            stop = self._run_ipopt(start, scale, Effort.plain(FIRST_START if may_cycle else np.inf))
             ending = self._finish(stop, np.where(self.program.positive, first.scale, stop.scale))
         if (
             self.may_creep
