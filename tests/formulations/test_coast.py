@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import minimize, minimize_scalar
+from support import solve
 
 import salmonopt
 from salmonopt.errors import InputError
@@ -220,9 +221,9 @@ def test_rivers_that_cannot_live_are_listed_and_spare_the_rest(tmp_path):
 def test_the_precautionary_target_is_the_tables_attainment():
     targets = {"Broad River": 1.18, "Clear River": 1.22, "Falls River": 1.15}
     targets |= {"Heather Beck": 1.28, "Long River": 1.16, "Stony Beck": 1.25}
-    careful = salmonopt.run("coast", precautionary=True).objective
-    assert careful == approx(salmonopt.run("coast", min_attainment=targets).objective, rel=1e-12)
-    assert careful < salmonopt.run("coast").objective
+    careful = solve("coast", precautionary=True).objective
+    assert careful == approx(solve("coast", min_attainment=targets).objective, rel=1e-12)
+    assert careful < solve("coast").objective
 
 
 @pytest.mark.parametrize(
@@ -245,7 +246,7 @@ def test_a_bad_row_is_named(tmp_path, name, row, message):
 
 def test_a_copy_takes_its_tables_along(tmp_path):
     salmonopt.new("mine", "coast", folder=tmp_path)
-    assert salmonopt.run(tmp_path / "mine.toml").objective == salmonopt.run("coast").objective
+    assert solve(tmp_path / "mine.toml").objective == solve("coast").objective
     assert (tmp_path / "mine_rivers.csv").exists()
 
 

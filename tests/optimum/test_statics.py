@@ -3,8 +3,9 @@
 import math
 
 import pytest
+from pandas import Series
 from pytest import approx
-from support import edited
+from support import edited, solve
 
 import salmonopt
 
@@ -115,9 +116,9 @@ def test_a_foreign_model_with_a_plain_number(formulation):
 def test_responses_match_fresh_solves(case, settings, name, value):
     answer = salmonopt.run(case, settings | {name: value}, responses=True)
     slopes, step = answer.to_dict()["responses"][name], 1e-5 * value
-    ahead, behind = (salmonopt.run(case, settings | {name: value + by}) for by in (step, -step))
+    ahead, behind = (solve(case, settings | {name: value + by}) for by in (step, -step))
     for kind, prefix in (("values", ""), ("shadow_prices", "shadow_price.")):
-        differences = (getattr(ahead, kind) - getattr(behind, kind)) / (2 * step)
+        differences = (Series(getattr(ahead, kind)) - Series(getattr(behind, kind))) / (2 * step)
         for of, slope in differences.items():
             rounding = 1e-8 * abs(getattr(answer, kind)[of]) / value
             assert slopes[prefix + of] == approx(slope, rel=1e-5, abs=rounding), of
