@@ -4,7 +4,9 @@ import csv
 import os
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import salmonopt
@@ -27,8 +29,13 @@ def written(value: object) -> str:
     return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
+@cache
+def shown(case: str) -> dict[str, Any]:
+    return salmonopt.show(case).to_dict()
+
+
 def parameters(case: str) -> str:
-    rows = salmonopt.show(case).to_dict()["parameters"]
+    rows = shown(case)["parameters"]
     return table(
         ["Name", "Symbol", "Baseline", "Unit", "Range", "Meaning"],
         ([f"`{row['name']}`", *map(written, list(row.values())[1:])] for row in rows),
@@ -36,7 +43,7 @@ def parameters(case: str) -> str:
 
 
 def equations(case: str) -> str:
-    first_branch = next(iter(salmonopt.show(case).to_dict()["equations"].values()))
+    first_branch = next(iter(shown(case)["equations"].values()))
     lines = [
         f"{e['name']}: {e['text']}" if e["kind"] == "constraint" else e["text"]
         for e in first_branch
