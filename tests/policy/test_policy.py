@@ -125,8 +125,7 @@ def test_one_stock_needs_no_transition_matrix(sigma, logarithmic):
     levels = stock_levels(stock, 30, sigma, logarithmic)
     grid = stock, levels, np.linspace(0, 1, 9), sigma, 7, logarithmic
     value = np.random.default_rng(0).normal(size=30)
-    with np.errstate(divide="ignore"):
-        assert expectation_of_one(*grid)(value) == approx(transitions(*grid) @ value, abs=1e-12)
+    assert expectation_of_one(*grid)(value) == approx(transitions(*grid) @ value, abs=1e-12)
 
 
 def test_identical_stocks_agree_on_the_diagonal():

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -105,14 +106,14 @@ def expectation_of_one(
     factors, weights = _quadrature(sigma, shocks)
     scale: Callable[[np.ndarray], np.ndarray] = np.log if logarithmic else np.asarray
     kinks = np.unique(levels[:, None] / factors)
-    means = scale(stock.next_run(levels, rates[:, None]))
+    below, beyond = bracket(kinks, stock.next_run(levels, rates[:, None]), logarithmic)
 
     def expected(value: np.ndarray) -> np.ndarray:
-        at_kinks = sum(
+        at_kinks: Any = sum(
             weight * np.interp(scale(kinks * factor), scale(levels), value)
             for factor, weight in zip(factors, weights, strict=True)
         )
-        return np.interp(means, scale(kinks), at_kinks)
+        return np.asarray(at_kinks[below] + beyond * np.diff(at_kinks)[below])
 
     return expected
 
