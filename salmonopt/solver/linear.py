@@ -11,7 +11,7 @@ from salmonopt.interrupts import stop_if_pending
 
 Pattern = tuple[np.ndarray, np.ndarray]  # the row and the column of each entry
 LARGEST_DENSE_SOLVE = 40
-FEW_SYSTEMS, LARGEST_OF_A_FEW = 64, 90  # for these, setting up a sparse solver is the dearer part
+FEW_SYSTEMS, LARGEST_OF_A_FEW = 16, 90  # for these, setting up a sparse solver is the dearer part
 
 
 def solve_each(
@@ -29,7 +29,8 @@ def solve_each(
         offsets = size * np.arange(count)[:, None]
         rows, columns = ((offsets + np.r_[part, :size]).ravel() for part in pattern)
         whole = as_sparse((rows, columns), np.c_[entries, diagonal].ravel(), *[count * size] * 2)
-        return splu(whole).solve(targets.ravel()).reshape(targets.shape)
+        # Such sparse factors have no dense panels, and looking for them takes 40% of the time.
+        return splu(whole, relax=1, panel_size=1).solve(targets.ravel()).reshape(targets.shape)
     except (np.linalg.LinAlgError, RuntimeError):
         if count == 1:
             return np.full(targets.shape, np.nan)
