@@ -15,10 +15,15 @@ JOBS = [
     "sweep escaped_farmed --vary growth_rate.native=0.15:0.4:26",
     "sweep economic_yield --vary min_spawners=0:1500:41",
     "sweep economic_yield --vary price.1SW=10:400:40",
+    "sweep sea_lice --vary lice_mortality=0:1:50 --vary harvest_weight=0.3:1:30",
+    "sweep escaped_farmed --vary escapees=4:800:50 --vary interbreeding.native=1:10:30",
     "run harvest_path",
     "run harvest_path --set lice_mortality=0.5 --set discount_rate=0.03",
     "run harvest_path --set lice_mortality=0.95 --set discount_rate=0.2",
     "run harvest_path --set lice_mortality=0.93 --set discount_rate=0.3",
+    "run escaped_farmed_path",
+    "run escaped_farmed --ranges",
+    "policy mixed_stock",
     f"fit '{EXAMPLES / 'spawner_recruit.csv'}' --spawners spawners --recruits recruits",
 ]
 
