@@ -121,12 +121,22 @@ m.o = pyo.Objective(expr=(m.x - {centre})**2)
             lambda a: -a if round(4 * a) == 2 else a,
             "newton",
         ),
+        (
+            "p.a",
+            "(-m.a if np.float64(0.47) < p.a < np.float32(0.485) else m.a)",
+            lambda a: -a if 0.47 < a < 0.485 else a,
+            "newton",
+        ),
+        ("np.int64(2)*p.a + np.float64(1)*p.a", "m.a", lambda a: 3 * a, "newton"),
+        ("sum(np.array([1, 2])*p.a - p.a/np.array([1, 2]))", "m.a", lambda a: 1.5 * a, "rebuilt"),
+        ("np.exp(p.a)", "m.a", math.exp, "rebuilt"),
         ("p.a", "m.a - p.a**2", lambda a: a + a**2, "rebuilt"),
         ("math.exp(p.a)", "m.a", math.exp, "rebuilt"),
     ],
 )
 def test_however_an_analyst_uses_a_parameter(formulation, given, centre, expected, method):
-    path = formulation(PARABOLA.format(given=given, centre=centre), "a: float = 0.3")
+    body = PARABOLA.format(given=given, centre=centre)
+    path = formulation(body, "a: float = 0.3", "import numpy as np")
     frame = salmonopt.sweep(path, vary={"a": "0:1:101" if method == "newton" else "0.1:1:6"}).frame
     assert frame["x"].tolist() == approx([expected(a) for a in frame["a"]], abs=1e-9)
     assert method in set(frame["solved_by"])

@@ -20,6 +20,7 @@ class Watched(float):
 
     rule: Rule
     guards: list[Rule]
+    __array_priority__ = 1  # or a NumPy number on the left would do the comparing, unseen
 
     def __new__(cls, value: float, rule: Rule, guards: list[Rule]) -> "Watched":
         number = super().__new__(cls, value)
@@ -55,6 +56,9 @@ def _bare(number: Any) -> Any:
 
 def _binary(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Any:
     def method(self: Watched, other: Any) -> Any:
+        other = other.item() if isinstance(other, np.generic) else other
+        if isinstance(other, np.ndarray):
+            return operation(other, _bare(self)) if reflected else operation(_bare(self), other)
         if not isinstance(other, int | float):
             return NotImplemented
         left, right = (other, self) if reflected else (self, other)
