@@ -118,7 +118,7 @@ def test_three_stocks_match_the_joint_transition_matrix():
     assert found.value.ravel() == approx(value)
 
 
-@pytest.mark.parametrize("sigma", [0, 0.5, 1.5])
+@pytest.mark.parametrize("sigma", [0, 1e-16, 0.5, 1.5])
 @pytest.mark.parametrize("logarithmic", [False, True])
 def test_one_stock_needs_no_transition_matrix(sigma, logarithmic):
     (stock,) = problem_of(load_case("mixed_stock", ONE_RICKER), 30, 9, 7).stocks

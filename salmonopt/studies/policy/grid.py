@@ -105,7 +105,8 @@ def expectation_of_one(
     """
     factors, weights = _quadrature(sigma, shocks)
     scale: Callable[[np.ndarray], np.ndarray] = np.log if logarithmic else np.asarray
-    kinks = np.unique(levels[:, None] / factors)
+    kinks = np.ravel(levels[:, None] / factors)
+    kinks = kinks[np.unique(scale(kinks), return_index=True)[1]]
     below, beyond = bracket(kinks, stock.next_run(levels, rates[:, None]), logarithmic)
 
     def expected(value: np.ndarray) -> np.ndarray:
