@@ -16,7 +16,7 @@ from salmonopt.studies.sweep.places import MOST_DENSE_AXES, far_apart, positions
 from salmonopt.studies.sweep.template import Template, take
 from salmonopt.version import __version__
 
-PROBES, MOST_PROBES = 3, 17  # for each SMALLEST_CHUNK of rows, and in all
+FEWEST_PROBES, MOST_PROBES, ROWS_TO_A_PROBE = 3, 17, 15
 FEWEST_CHUNKS = 5
 # In scenarios. Each chunk pays for its own anchors, and is lost whole if it is interrupted.
 SLOW_CHUNK, SMALLEST_CHUNK, LARGEST_CHUNK = 16, 250, 8000
@@ -70,7 +70,7 @@ def solve_rows(case: Case, rows: Table, templates: list[Template]) -> Block:
 def _verify(template: Template, rows: Table) -> None:
     """At rows far from the template's own, and at one where each parameter is furthest from it."""
     places = positions(rows)
-    count = min(PROBES * math.ceil(len(places) / SMALLEST_CHUNK), MOST_PROBES)
+    count = min(max(len(places) // ROWS_TO_A_PROBE, FEWEST_PROBES), MOST_PROBES)
     probes = far_apart(places, count)[1:]
     # Off the centre too, or a square or a cosine could look constant from the corners.
     probes.append(int(np.abs(places - 0.38).sum(axis=1).argmin()))
