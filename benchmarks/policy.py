@@ -8,7 +8,7 @@ from timing import SALMONOPT, process, timed
 
 from salmonopt.inputs.cases import load_case
 from salmonopt.studies.policy.analysis import problem_of
-from salmonopt.studies.policy.grid import harvest_rates, stock_levels, transitions
+from salmonopt.studies.policy.grid import StockGrid, harvest_rates, stock_levels, transitions
 from salmonopt.studies.policy.induction import solve_rule
 
 warnings.filterwarnings("ignore", "infinite horizon")
@@ -23,7 +23,7 @@ def peer() -> np.ndarray:
     levels = [stock_levels(stock, KOPE.levels, KOPE.sigma, False) for stock in STOCKS]
     rates = harvest_rates(KOPE.rates, KOPE.fishery, KOPE.sigma)
     chances = [
-        transitions(stock, grid, rates, KOPE.sigma, KOPE.shocks, False)
+        transitions(StockGrid(stock, grid, rates, KOPE.sigma, KOPE.shocks, False))
         for stock, grid in zip(STOCKS, levels, strict=True)
     ]
     runs = np.add.outer(*levels).ravel()

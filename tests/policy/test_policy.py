@@ -13,6 +13,7 @@ import salmonopt
 from salmonopt.inputs.cases import load_case
 from salmonopt.studies.policy.analysis import problem_of, solve_policy
 from salmonopt.studies.policy.grid import (
+    StockGrid,
     expectation_of_one,
     harvest_rates,
     stock_levels,
@@ -105,7 +106,7 @@ def test_three_stocks_match_the_joint_transition_matrix():
     problem = problem_of(load_case("mixed_stock", fishery), 6, 9, 5)
     found, rates = solve_rule(problem), harvest_rates(9, problem.fishery, 0.5)
     a, b, c = (
-        transitions(stock, levels, rates, 0.5, 5, False)
+        transitions(StockGrid(stock, levels, rates, 0.5, 5, False))
         for stock, levels in zip(problem.stocks, found.levels, strict=True)
     )
     worth = np.tensordot([1, 0.5, 2], np.meshgrid(*found.levels, indexing="ij"), 1).ravel()
@@ -123,9 +124,9 @@ def test_three_stocks_match_the_joint_transition_matrix():
 def test_one_stock_needs_no_transition_matrix(sigma, logarithmic):
     (stock,) = problem_of(load_case("mixed_stock", ONE_RICKER), 30, 9, 7).stocks
     levels = stock_levels(stock, 30, sigma, logarithmic)
-    grid = stock, levels, np.linspace(0, 1, 9), sigma, 7, logarithmic
+    grid = StockGrid(stock, levels, np.linspace(0, 1, 9), sigma, 7, logarithmic)
     value = np.random.default_rng(0).normal(size=30)
-    assert expectation_of_one(*grid)(value) == approx(transitions(*grid) @ value, abs=1e-12)
+    assert expectation_of_one(grid)(value) == approx(transitions(grid) @ value, abs=1e-12)
 
 
 def test_identical_stocks_agree_on_the_diagonal():

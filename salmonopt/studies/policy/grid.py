@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,27 +49,34 @@ def bracket(
     return below, (runs - levels[below]) / (levels[below + 1] - levels[below])
 
 
-def _quadrature(sigma: float, shocks: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Hermite factors on the mean run, and their chances."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(shocks if sigma else 1)
-    return np.exp(sigma * nodes), weights / weights.sum()
+class StockGrid(NamedTuple):
+    """One stock's levels and rates, and the shock that moves it between them."""
+
+    stock: Stock
+    levels: np.ndarray
+    rates: np.ndarray
+    sigma: float
+    shocks: int
+    logarithmic: bool
+
+    def mean_runs(self) -> np.ndarray:
+        """Next year's, by rate and level."""
+        return self.stock.next_run(self.levels, self.rates[:, None])
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss-Hermite factors on the mean run, and their chances."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(self.shocks if self.sigma else 1)
+        return np.exp(self.sigma * nodes), weights / weights.sum()
 
 
-def transitions(
-    stock: Stock,
-    levels: np.ndarray,
-    rates: np.ndarray,
-    sigma: float,
-    shocks: int,
-    logarithmic: bool,
-) -> np.ndarray:
+def transitions(grid: StockGrid) -> np.ndarray:
     """P[rate, level now, level next year]."""
-    factors, weights = _quadrature(sigma, shocks)
-    count = len(levels)
-    chances = np.empty((len(rates), count, count))
+    factors, weights = grid.quadrature()
+    count = len(grid.levels)
+    chances = np.empty((len(grid.rates), count, count))
     row_starts = count * np.arange(count)[:, None]
-    for k, mean_runs in enumerate(stock.next_run(levels, rates[:, None])):
-        below, beyond = bracket(levels, mean_runs[:, None] * factors, logarithmic)
+    for k, mean_runs in enumerate(grid.mean_runs()):
+        below, beyond = bracket(grid.levels, mean_runs[:, None] * factors, grid.logarithmic)
         places = (row_starts + below).ravel()
         flat = np.bincount(places, (weights * (1 - beyond)).ravel(), count * count)
         flat += np.bincount(places + 1, (weights * beyond).ravel(), count * count)
@@ -77,8 +84,13 @@ def transitions(
     return chances
 
 
-def expectation_of_several(chances: list[np.ndarray]) -> Expectation:
+def expectation(grids: list[StockGrid]) -> Expectation:
+    return expectation_of_one(grids[0]) if len(grids) == 1 else _expectation_of_several(grids)
+
+
+def _expectation_of_several(grids: list[StockGrid]) -> Expectation:
     """Independent shocks let the expectation be taken one stock at a time."""
+    chances = [transitions(grid) for grid in grids]
 
     def expected(value: np.ndarray) -> Iterable[np.ndarray]:
         for matrices in zip(*chances, strict=True):
@@ -90,24 +102,17 @@ def expectation_of_several(chances: list[np.ndarray]) -> Expectation:
     return expected
 
 
-def expectation_of_one(
-    stock: Stock,
-    levels: np.ndarray,
-    rates: np.ndarray,
-    sigma: float,
-    shocks: int,
-    logarithmic: bool,
-) -> Expectation:
+def expectation_of_one(grid: StockGrid) -> Expectation:
     """The same as by `transitions`, without a matrix for each rate.
 
     The expectation depends only on the mean run. It is linear between the means from which some
     shock leads exactly to a level, so it is worked out at those and interpolated.
     """
-    factors, weights = _quadrature(sigma, shocks)
-    scale: Callable[[np.ndarray], np.ndarray] = np.log if logarithmic else np.asarray
+    levels, (factors, weights) = grid.levels, grid.quadrature()
+    scale: Callable[[np.ndarray], np.ndarray] = np.log if grid.logarithmic else np.asarray
     kinks = np.ravel(levels[:, None] / factors)
     kinks = kinks[np.unique(scale(kinks), return_index=True)[1]]
-    below, beyond = bracket(kinks, stock.next_run(levels, rates[:, None]), logarithmic)
+    below, beyond = bracket(kinks, grid.mean_runs(), grid.logarithmic)
 
     def expected(value: np.ndarray) -> np.ndarray:
         at_kinks: Any = sum(

@@ -11,14 +11,7 @@ from threadpoolctl import threadpool_limits
 from salmonopt.errors import InputError
 from salmonopt.output.progress import counted
 from salmonopt.studies.policy.dynamics import Fishery, Stock
-from salmonopt.studies.policy.grid import (
-    Expectation,
-    expectation_of_one,
-    expectation_of_several,
-    harvest_rates,
-    stock_levels,
-    transitions,
-)
+from salmonopt.studies.policy.grid import StockGrid, expectation, harvest_rates, stock_levels
 
 
 @dataclass(frozen=True)
@@ -66,18 +59,6 @@ class Rule:
         return found
 
 
-def _expectation(
-    problem: Problem, levels: list[np.ndarray], rates: np.ndarray, geometric: bool
-) -> Expectation:
-    each = [
-        (stock, grid, rates, problem.sigma, problem.shocks, geometric)
-        for stock, grid in zip(problem.stocks, levels, strict=True)
-    ]
-    if len(each) == 1:
-        return expectation_of_one(*each[0])
-    return expectation_of_several([transitions(*given) for given in each])
-
-
 def _best_rate(
     rates: np.ndarray, totals: Iterator[np.ndarray], shape: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +92,12 @@ def solve_rule(problem: Problem) -> Rule:
     is_limited = bool(fishery.limits) and problem.alone is None
     highest = fishery.highest_rate(runs) if is_limited else rates[-1]
     utilities = [problem.utility(runs, np.minimum(rate, highest)) for rate in rates]
-    expected = _expectation(problem, levels, rates, geometric)
+    expected = expectation(
+        [
+            StockGrid(stock, own, rates, problem.sigma, problem.shocks, geometric)
+            for stock, own in zip(stocks, levels, strict=True)
+        ]
+    )
     # The grid cannot hold an empty river, whose utility would be −∞ for ever.
     empties = geometric & ~np.any(
         [stock.next_run(stock.capacity, rates) for stock in stocks], axis=0
