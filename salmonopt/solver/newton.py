@@ -81,9 +81,11 @@ def polish(
     if program.dated and (found := _with_empty_years(program, point.take(whole))):
         return found
     measures, checks = refine(program, point.take(whole), POLISH_STEPS, ACTIVE_SETS)
-    if not checks.passed[0] and (kept_off := _kept_off_zero(program, measures)):
+    if checks.passed[0]:
+        return measures, checks
+    if kept_off := _kept_off_zero(program, measures):
         return polish(kept_off, p, stop, typical)
-    if checks.passed[0] or vanished(measures).any() or _has_run_off(measures, checks):
+    if vanished(measures).any() or _has_run_off(measures, checks):
         return measures, checks
     # Next to a corner, more can seem to bind than can hold at once: let each go in turn.
     for k in doubtful[:RELEASES]:
