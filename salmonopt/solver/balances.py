@@ -74,6 +74,7 @@ class Balances:
             return found
         x, moving = found.x, np.arange(len(x))
         alive = ~largest_by(blocks.of_variable, blocks.number, program.positive & (x <= 0))
+        # One array, so that points leave it together: p, ease, longest, last_step and giving_up.
         width = np.shape(p)[-1]
         given = np.empty((len(x), width + program.n + 3), order="F")
         given[:, :width], given[:, width:-3], given[:, -3:-1] = p, ease, (longest, last_step)
@@ -101,7 +102,7 @@ class Balances:
         upper = ca.SX(program.upper)
         upper[np.flatnonzero(program.positive).tolist()] = np.inf  # a stock's cap is only a limit
         ease, alive = ca.SX.sym("ease", program.n), ca.SX.sym("alive", blocks.number)
-        rules = ca.SX.sym("rules", 3).elements()
+        rules = [ca.SX.sym(name) for name in ("longest", "last_step", "giving_up")]
         state = State(program.x, program.lower, upper, ease, alive, *rules)
         inputs = [program.x, alive, program.p, ease, *rules]
 

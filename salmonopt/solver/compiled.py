@@ -20,7 +20,7 @@ def column(items: Sequence[Any]) -> ca.SX:
     return ca.vcat([NOTHING, *items])
 
 
-class _Bound:
+class _Tied:
     """A function of `size` points, tied to arrays of its own since tying costs more than a call."""
 
     def __init__(self, function: ca.Function, size: int) -> None:
@@ -41,7 +41,7 @@ class Compiled:
         self._small = given.numel() <= SMALL
         self.function = ca.Function("f", [given], [found])
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
-        self._one, self._in_use = _Bound(self.function, 1), threading.Lock()
+        self._one, self._in_use = _Tied(self.function, 1), threading.Lock()
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         if len(inputs[0]) == 1:
@@ -61,17 +61,17 @@ class Compiled:
     def _by_row(self, given: np.ndarray) -> np.ndarray:
         found = np.empty((len(given), self._spans[-1][1]))
         size = BATCH if self._small and len(given) > BATCH else 1
-        bound = self._batch if size > 1 else self._one
+        tied = self._batch if size > 1 else self._one
         for start in range(0, len(given), size):
             start = min(start, len(given) - size)  # the last batch overlaps the one before
-            bound.given[:] = given[start : start + size]
-            bound.evaluate()
-            found[start : start + size] = bound.found
+            tied.given[:] = given[start : start + size]
+            tied.evaluate()
+            found[start : start + size] = tied.found
         return found
 
     @cached_property
-    def _batch(self) -> _Bound:
-        return _Bound(self.function, BATCH)
+    def _batch(self) -> _Tied:
+        return _Tied(self.function, BATCH)
 
     @cached_property
     def by_column(self) -> Callable[..., Any] | None:

@@ -150,7 +150,7 @@ def test_a_plain_number_that_is_the_same_at_every_corner_is_noticed(formulation)
     assert frame["x"].tolist() == approx(np.cos(frame["a"]).tolist())
 
 
-def test_a_change_of_form_in_a_narrow_band_of_a_long_sweep_is_noticed(formulation):
+def test_a_change_of_form_in_a_narrow_band_is_noticed(formulation):
     centre = "(-m.a if 0.15 < math.fabs(p.a) < 0.22 else m.a)"
     case = load_case(formulation(PARABOLA.format(given="p.a", centre=centre), "a: float = 0"), {})
     rows = {"a": np.linspace(0, 1, 300)}

@@ -21,7 +21,8 @@ FEWEST_CHUNKS = 5
 # In scenarios. Each chunk pays for its own anchors, and is lost whole if it is interrupted.
 SLOW_CHUNK, SMALLEST_CHUNK, LARGEST_CHUNK = 16, 250, 8000
 TINY = 20  # variables and constraints
-WORTH_ITS_ANCHORS, QUICK_CHUNK = 2000, 20_000  # the least and the most, for a tiny model's map
+WORTH_ITS_ANCHORS = 2000  # the least for a tiny model, or for many parameters
+QUICK_CHUNK = 20_000  # the most for a tiny model's map
 # Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
