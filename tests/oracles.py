@@ -20,6 +20,8 @@ def maximise(function, grid, peaks=3):
         for _ in range(80):
             left = high - top[1] < top[1] - low
             trial = top[1] + (1 - ratio) * ((low if left else high) - top[1])
+            if trial == top[1]:  # no number is left between them
+                break
             found = (function(trial), trial)
             if found[0] > top[0]:
                 low, high = (low, top[1]) if left else (top[1], high)
@@ -82,13 +84,11 @@ class River:
         return p["density_scale"] * (replacement - 1) ** power
 
     def _totals(self, rates):
-        return (
-            sum(m * f for m, f in zip(self.money, rates, strict=True)),
-            sum(k * (1 - f) for k, f in zip(self.kg, rates, strict=True)),
-        )
+        """The value of the catch and the weight left, for each pre-adult."""
+        left = [1 - f for f in rates]
+        return sum(map(operator.mul, self.money, rates)), sum(map(operator.mul, self.kg, left))
 
-    def _welfare(self, rates, fish):
-        value, biomass = self._totals(rates)
+    def _welfare(self, value, biomass, fish):
         if not self.logarithmic:
             return value * fish
         if biomass <= 0 or (self.alpha and value <= 0):
@@ -105,26 +105,31 @@ class River:
             return -math.inf, None
         spare = min(max(spare, 0), self.cap * total)
         if self.p["regime"] == "uniform":
-            plans = [[spare / total] * len(self.eggs)]
+            corners = [(spare / total,) * len(self.eggs)]
         else:
-            plans = [self._fill(order, spare) for order in self.orders]
-            plans += [mix for pair in itertools.pairwise(plans) if (mix := self._between(*pair))]
-        return max((self._welfare(rates, fish), rates) for rates in plans)
+            filled = (self._fill(order, spare) for order in self.orders)
+            corners = [rates for rates, _ in itertools.groupby(filled)]
+        plans = [(rates, self._totals(rates)) for rates in corners]
+        plans += [mix for pair in itertools.pairwise(plans) if (mix := self._between(*pair))]
+        return max((self._welfare(*totals, fish), rates) for rates, totals in plans)
 
     def _fill(self, order, spare):
         rates = [0.0] * len(order)
         for i in order:
-            rates[i] = max(min(self.cap, spare / self.eggs[i]), 0)
-            spare -= rates[i] * self.eggs[i]
-        return rates
+            rates[i] = spare / self.eggs[i]
+            if rates[i] <= self.cap:
+                break
+            rates[i], spare = self.cap, max(spare - self.cap * self.eggs[i], 0)
+        return tuple(rates)
 
     def _between(self, first, second):
-        (y, q), (other_y, other_q) = self._totals(first), self._totals(second)
+        (rates, (y, q)), (other_rates, (other_y, other_q)) = first, second
         dy, dq = other_y - y, other_q - q
-        if dy * dq >= 0:
+        t = -(self.alpha * dy * q + (1 - self.alpha) * dq * y) / (dy * dq) if dy * dq < 0 else 0
+        if not 0 < t < 1:
             return None
-        t = -(self.alpha * dy * q + (1 - self.alpha) * dq * y) / (dy * dq)
-        return [a + t * (b - a) for a, b in zip(first, second, strict=True)] if 0 < t < 1 else None
+        mixed = tuple(a + t * (b - a) for a, b in zip(rates, other_rates, strict=True))
+        return mixed, self._totals(mixed)
 
     def optimum(self):
         """The objective, B and the rates."""
@@ -345,9 +350,9 @@ class EditedRiver:
         self.e, self.survival = e, survival
         self.eggs = e["spawning_factor"] * self.FECUNDITY * self.RHO
         self.left_value = e["existence"] * self.WEIGHT * self.RHO
-        self.worth = (150 * self.WEIGHT - e["costs"]) * self.RHO - e["dying"] * self.left_value
-        self.costs = (e["dying"] * self.eggs).tolist()
-        self.order = np.argsort(-self.worth / self.costs).tolist()
+        worth = (150 * self.WEIGHT - e["costs"]) * self.RHO - e["dying"] * self.left_value
+        self.worth, self.costs = worth.tolist(), (e["dying"] * self.eggs).tolist()
+        self.order = np.argsort(-worth / self.costs).tolist()
         self.all_eggs, self.all_left = float(self.eggs.sum()), float(self.left_value.sum())
 
     def pre_adults(self, spawners):
@@ -373,7 +378,9 @@ class EditedRiver:
         rates = self.rates(spawners)
         if rates is None:
             return -math.inf
-        return (self.worth @ rates + self.all_left) * self.pre_adults(spawners)
+        return (sum(map(operator.mul, self.worth, rates)) + self.all_left) * self.pre_adults(
+            spawners
+        )
 
     def optimum(self):
         """The objective and the rates; None if nothing lives."""

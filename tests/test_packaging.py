@@ -88,6 +88,7 @@ def test_help_imports_no_heavy_library():
     }
 
 
+@pytest.fixture(scope="module")
 def imports():
     """The package's own modules that each of its modules imports, at the top or further in."""
     paths = {
@@ -105,14 +106,13 @@ def imports():
     }
 
 
-def test_imports_point_one_way():
+def test_imports_point_one_way(imports):
     level = {name: k for k, layer in enumerate(LAYERS) for name in layer}
-    for module, imported in imports().items():
+    for module, imported in imports.items():
         home = module.split(".")[1]
         for used in (name.split(".")[1] for name in imported):
             assert used == home or level[used] < level[home], f"{module} imports {used}"
 
 
-def test_no_modules_import_each_other_in_a_circle():
-    graph = imports()
-    assert set(TopologicalSorter(graph).static_order()) >= set(graph)
+def test_no_modules_import_each_other_in_a_circle(imports):
+    assert set(TopologicalSorter(imports).static_order()) >= set(imports)

@@ -3,6 +3,7 @@
 import csv
 import itertools
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -75,18 +76,20 @@ class Coast:
         home, order = a * (1 - z), np.argsort(h)
         spare = h @ home - (required + k) / top
 
-        def rates(females):
-            if uniform:
-                return np.full(3, females / (h @ home))
-            taken = np.minimum(np.cumsum(0.5 * (h * home)[order]), females)
-            return (np.diff(taken, prepend=0) / (h * home)[order])[np.argsort(order)]
+        at_home, at_sea = h @ home, self.sea_price * a @ z
+        # Rods take up to half of each class, starting with the one that has fewest females.
+        females_taken, kg_taken = (np.r_[0, np.cumsum(0.5 * kg[order])] for kg in (h * home, home))
 
         def value(females):
-            caught = self.sea_price * a @ z + 250 * home @ rates(females)
-            return (top - k / (h @ home - females)) * caught
+            by_rods = (
+                females / at_home * home.sum()
+                if uniform
+                else np.interp(females, females_taken, kg_taken)
+            )
+            return (top - k / (at_home - females)) * (at_sea + 250 * by_rods)
 
-        most = np.clip(spare, 0, 0.5 * h @ home)
-        kinks = np.r_[0, np.cumsum(0.5 * (h * home)[order]).clip(0, most)]
+        most = np.clip(spare, 0, 0.5 * at_home)
+        kinks = females_taken.clip(0, most)
         inner = minimize_scalar(
             lambda t: -value(t), bounds=(0, most), method="bounded", options={"xatol": 1e-10}
         )
@@ -98,19 +101,19 @@ class Coast:
 
     def best(self, start, uniform=False):
         scale = self.value(0 * start, uniform)[0]
-        spread = (lambda x: np.full(len(self.sea), x[0])) if uniform else (lambda x: x)
+
+        @cache
+        def at(*x):
+            return self.value(np.resize(x, len(self.sea)), uniform)
+
         found = minimize(
-            lambda x: -self.value(spread(x), uniform)[0] / scale,
+            lambda x: -at(*x)[0] / scale,
             start[:1] if uniform else start,
             bounds=[(0, 3)] * (1 if uniform else len(start)),
-            constraints={
-                "type": "ineq",
-                "fun": lambda x: -self.value(spread(x), uniform)[1].clip(-1),
-            },
+            constraints={"type": "ineq", "fun": lambda x: -at(*x)[1].clip(-1)},
             options={"ftol": 1e-13, "maxiter": 25},
         )
-        is_feasible = self.value(spread(found.x), uniform)[1].max() < 1e-9
-        return -found.fun * scale if is_feasible else -np.inf
+        return -found.fun * scale if at(*found.x)[1].max() < 1e-9 else -np.inf
 
 
 def efforts_of(answer, coast):
