@@ -1,12 +1,12 @@
 """Sweeps as real processes: in parallel, on a cluster, and interrupted."""
 
 import errno
-import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -128,38 +128,31 @@ def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, gated, files_that
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 def test_a_cluster_finishes_after_losing_a_worker(cli, tmp_path, gated):
-    pytest.importorskip("distributed")
-    dask, card = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    distributed = pytest.importorskip("distributed")
+    expected, model = whole(cli, tmp_path, gated), tmp_path / "model.py"
+    for mark in [tmp_path / "gate", *tmp_path.glob("waiting-*")]:
+        mark.unlink()
+
+    def kill_a_busy_worker():
+        try:
+            busy = wait_for(lambda: [w for w in workers if (tmp_path / f"waiting-{w.pid}").exists()])
+            model.unlink()  # the workers need no copy
+            busy[0].kill()
+        finally:
+            (tmp_path / "gate").touch()
+
     with ExitStack() as stack:
-
-        def start(*command):
-            log = stack.enter_context((tmp_path / "log").open("a"))
-            process = subprocess.Popen(
-                command, stdout=log, stderr=log, env=os.environ | {"PYTHONPATH": str(ROOT)}
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        start(*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card)
-        address = json.loads(
-            wait_for(
-                lambda: (
-                    card.exists() and card.read_text().rstrip().endswith("}") and card.read_text()
-                )
-            )
-        )["address"]
-        workers = [
-            start(*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny")
-            for _ in range(2)
-        ]
-        source = (tmp_path / "model.py").read_text()
-        sweep = start(*COMMAND, *gated, "--scheduler", address, "--out", "x.csv")
-        busy = wait_for(lambda: [w for w in workers if (tmp_path / f"waiting-{w.pid}").exists()])
-        (tmp_path / "model.py").unlink()  # the workers need no copy
-        busy[0].kill()
-        (tmp_path / "gate").touch()
-        assert sweep.wait(120) == 0, (tmp_path / "log").read_text()
-    (tmp_path / "model.py").write_text(source)
-    assert (tmp_path / "x.csv").read_bytes() == whole(cli, tmp_path, gated)
+        cluster = distributed.LocalCluster(n_workers=0, dashboard_address="127.0.0.1:0")
+        address = stack.enter_context(cluster).scheduler_address
+        command = [sys.executable, "-m", "dask", "worker", address, "--nthreads", "1", "--no-nanny"]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
+        workers = [subprocess.Popen(command, env=environment) for _ in range(2)]
+        for worker in workers:
+            stack.callback(worker.wait)
+            stack.callback(worker.kill)
+        killing = stack.enter_context(ThreadPoolExecutor()).submit(kill_a_busy_worker)
+        ran = cli(*gated, "--scheduler", address, "--out", "x.csv")
+        killing.result()
+    assert ran.status == 0, ran.err
+    assert (tmp_path / "x.csv").read_bytes() == expected
