@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from salmonopt.modelling.exhibits import Chart, Table
+
+if TYPE_CHECKING:
+    from salmonopt.output.figures import Picture
 
 
 @dataclass
@@ -33,3 +37,20 @@ class Content:
     subject: str = ""  # what the model is about
     preface: Sequence[str] = ()  # what the finding rests on
     figures_first: bool = True
+
+    @cached_property
+    def figures(self) -> Sequence[Chart]:
+        return self.charts()
+
+    def figure_file(self, place: int, file_format: str) -> bytes:
+        """Only the main figure is kept once it is drawn, as no other goes into several files."""
+        return (self._picture(place) if place else self._main_picture).file(file_format)
+
+    @cached_property
+    def _main_picture(self) -> "Picture":
+        return self._picture(0)
+
+    def _picture(self, place: int) -> "Picture":
+        from salmonopt.output.figures import Picture
+
+        return Picture(self.figures[place])

@@ -3,6 +3,8 @@
 import io
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -48,21 +50,31 @@ STYLE: Any = {
 UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def render(chart: Chart, file_format: str) -> bytes:
-    buffer = io.BytesIO()
+class Picture:
+    """A chart, laid out once for all the formats that it is wanted in."""
+
+    def __init__(self, chart: Chart) -> None:
+        self._files: dict[str, bytes] = {}
+        with _styled():
+            # Left to itself, `savefig` would make a whole drawing just to lay the figure out.
+            self._figure = _Drawing(chart).figure
+            ConstrainedLayoutEngine().execute(self._figure)
+            self._figure.set_layout_engine(None)
+
+    def file(self, file_format: str) -> bytes:
+        if file_format not in self._files:
+            buffer, metadata = io.BytesIO(), UNDATED.get(file_format)
+            with _styled():
+                self._figure.savefig(buffer, format=file_format, dpi=200, metadata=metadata)
+            self._files[file_format] = buffer.getvalue()
+        return self._files[file_format]
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure = _laid_out(chart)
-        figure.savefig(buffer, format=file_format, dpi=200, metadata=UNDATED.get(file_format))
-    return buffer.getvalue()
-
-
-def _laid_out(chart: Chart) -> Figure:
-    """Left to itself, `savefig` would make a whole drawing just to lay the figure out."""
-    figure = _Drawing(chart).figure
-    ConstrainedLayoutEngine().execute(figure)
-    figure.set_layout_engine(None)
-    return figure
+        yield
 
 
 def _wrapped(text: str, width: int) -> str:

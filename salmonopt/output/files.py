@@ -64,16 +64,13 @@ def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> No
             from salmonopt.output.markdown import as_markdown
 
             file.write(as_markdown(content).encode() + b"\n")
+        elif content.figures:
+            file.write(content.figure_file(0, suffix[1:]))
         else:
-            from salmonopt.output.figures import render
-
-            charts = content.charts()
-            if not charts:
-                reason = " ".join(content.finding)
-                error = InputError(f"Cannot write {path}: this result has no figure. {reason}")
-                error.exit_status = content.exit_status or error.exit_status
-                raise error
-            file.write(render(charts[0], suffix[1:]))
+            reason = " ".join(content.finding)
+            error = InputError(f"Cannot write {path}: this result has no figure. {reason}")
+            error.exit_status = content.exit_status or error.exit_status
+            raise error
 
 
 def _save_together(files: dict[Path, bytes], sources: Iterable[Path]) -> None:

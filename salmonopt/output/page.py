@@ -4,10 +4,11 @@ import base64
 import os
 import re
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
 from salmonopt.output.content import Content
 from salmonopt.output.plain import printable
@@ -21,11 +22,9 @@ FOLDERS = r"""(?<![^\s'"(=])(?:[A-Za-z]:)?(?:[/\\][^\s/\\'"<>]+)+[/\\](?=[^\s/\\
 
 
 def as_page(content: Content) -> str:
-    from salmonopt.output.figures import render
-
     figures = [
-        (chart.title, base64.b64encode(render(chart, "svg")).decode())
-        for chart in counted("Drawing figures", content.charts())
+        (content.figures[place].title, base64.b64encode(content.figure_file(place, "svg")).decode())
+        for place in counted("Drawing figures", range(len(content.figures)))
     ]
     on_page = [table for table in content.tables if table.is_on_page]
     return _rendered(
@@ -53,6 +52,12 @@ def _folders(sources: Iterable[Path]) -> re.Pattern[str]:
 
 
 def _rendered(template: str, content: Content, **context: Any) -> str:
+    context |= {"content": content, "folders": _folders([*content.sources, Path("here")])}
+    return _templates().get_template(template).render(context, readable=readable)
+
+
+@cache
+def _templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("salmonopt.output"),
         autoescape=True,
@@ -60,6 +65,7 @@ def _rendered(template: str, content: Content, **context: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    folders = _folders([*content.sources, Path("here")])
-    environment.filters["text"] = lambda text: folders.sub("", printable(text))
-    return environment.get_template(template).render(context, content=content, readable=readable)
+    environment.filters["text"] = pass_context(
+        lambda context, text: context["folders"].sub("", printable(text))
+    )
+    return environment

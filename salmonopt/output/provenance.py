@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -15,7 +16,8 @@ LIBRARIES = ("pyomo", "casadi", "cyipopt-wheels", "cyipopt", "numpy", "scipy", "
 EXTRAS = ("pyscipopt", "distributed")
 
 
-def versions() -> dict[str, str]:
+@cache
+def versions() -> Mapping[str, str]:
     found = {"salmonopt": __version__, "python": platform.python_version()}
     for name in LIBRARIES + EXTRAS:
         with suppress(metadata.PackageNotFoundError):

@@ -63,7 +63,7 @@ class Result:
             tables=[whole(table) for table in content.tables],
             main_table=whole(content.main_table),
             data=partial(dict, content.data()),
-            charts=partial(list, content.charts()),
+            charts=partial(list, content.figures),
             write_csv=None,
         )
         return vars(self) | {"_content": settled}

@@ -124,6 +124,13 @@ def test_every_command_writes_every_format(cli, tmp_path, words):
     assert 'class="finding"' in (tmp_path / "x.html").read_text(encoding="utf-8")
 
 
+def test_a_figure_does_not_depend_on_the_files_written_before_it(cli, tmp_path):
+    words = ["sweep", "economic_yield", "--vary", "price.1SW=100,150", "--vary", "price.2SW=1,2"]
+    cli(*words, "--out", "a.png", "--out", "a.svg")
+    cli(*words, "--out", "b.svg")
+    assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()
+
+
 def test_a_file_is_written_whole_or_not_at_all(awkward, tmp_path, monkeypatch):
     (tmp_path / "x.html").write_text("the old report")
     monkeypatch.setattr(page, "as_page", lambda content: 1 / 0)

@@ -135,7 +135,9 @@ def test_a_cluster_finishes_after_losing_a_worker(cli, tmp_path, gated):
 
     def kill_a_busy_worker():
         try:
-            busy = wait_for(lambda: [w for w in workers if (tmp_path / f"waiting-{w.pid}").exists()])
+            busy = wait_for(
+                lambda: [w for w in workers if (tmp_path / f"waiting-{w.pid}").exists()]
+            )
             model.unlink()  # the workers need no copy
             busy[0].kill()
         finally:

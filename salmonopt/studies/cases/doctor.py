@@ -23,7 +23,7 @@ EXPECTED = {"objective": 9.0, "shadow price": 3.0}
 
 def doctor() -> Result:
     """Solve a problem whose shadow price is known, and list the versions in use."""
-    found, computed, trouble = versions(), {}, ""
+    found, computed, trouble = dict(versions()), {}, ""
     try:
         import cyipopt
 
