@@ -15,9 +15,10 @@ ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTEC
 
 def _forget_earlier_solves() -> None:
     """A repeat would find its derivatives ready, which a first run does not."""
-    for module, cache in (("shelves", "_shelf_of"), ("settling", "_step_for")):
-        if loaded := sys.modules.get(f"salmonopt.solver.{module}"):
-            getattr(loaded, cache).cache_clear()
+    if shelves := sys.modules.get("salmonopt.solver.shelves"):
+        shelves.forget()
+    if settling := sys.modules.get("salmonopt.solver.settling"):
+        settling._step_for.cache_clear()
 
 
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:

@@ -1,21 +1,34 @@
 """Walking Pyomo expressions into CasADi symbols."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial, reduce
 from itertools import combinations, pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as nodes
+from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.kernel.expression import IIdentityExpression
 
 from salmonopt.interrupts import stop_if_pending
+from salmonopt.solver.compiled import column
+from salmonopt.solver.shelves import recall
 
 
 @lru_cache(maxsize=4096)
 def constant(value: float) -> ca.SX:
     """Converting a number costs CasADi more than the operation that uses it."""
     return ca.SX(value)
+
+
+def stacked(items: Sequence[ca.SX]) -> ca.SX:
+    """A column that is the same object for the same items, as a shelf needs."""
+    return recall(_stacked, *items, weight=1 + len(items) // 4)
+
+
+def _stacked(*items: ca.SX) -> ca.SX:
+    return column(items)
 
 
 FUNCTIONS = "exp log sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh"
@@ -42,14 +55,17 @@ def _arithmetic_of(kind: type) -> Callable[..., Any] | None:
     return next((operation for base, operation in ARITHMETIC if issubclass(kind, base)), None)
 
 
-Built = dict[tuple[Any, ...], tuple[ca.SX, list[ca.SX]]]
+T = TypeVar("T")
+Kind = str | tuple[bool, ...]  # a function's name, or whether each of some inequalities is strict
+Kinked = tuple[ca.SX, list[ca.SX] | None]  # the value, and its kinks; None for a staircase
+Built = dict[tuple[Any, ...], tuple[Any, list[ca.SX]]]
 
 
 class Untranslatable(Exception):
     """Says what in an expression cannot be used; the caller adds which component holds it."""
 
 
-class Walker(nodes.StreamBasedExpressionVisitor):
+class Walker:
     """`symbols` maps the id of each variable and mutable Param to its symbol.
 
     A `smooth` walker refuses steps in a free variable, and collects in `kinks` an expression that
@@ -64,55 +80,51 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         offsets: dict[int, Any] | None = None,
         built: Built | None = None,
     ) -> None:
-        super().__init__()
         self.offsets, self.built = offsets or {}, {} if built is None else built
-        self.known = symbols | {
-            k: symbols[k] + self.offsets[k] for k in self.offsets.keys() & symbols
-        }
+        self.known = dict(symbols)
+        self.shift(symbols)
         self.smooth = smooth
         self.kinks: list[ca.SX] = []
 
+    def shift(self, walked: dict[int, ca.SX]) -> None:
+        """Add their offsets to these, without walking what lies under them again."""
+        for key in self.offsets.keys() & walked:
+            self.known[key] = self.made(plus, [walked[key], self.offsets[key]])
+
     def __call__(self, expression: Any) -> ca.SX:
+        """Without recursion, as a sum built in a loop can be thousands deep."""
         stop_if_pending()
-        walk, found = self.initializeWalker(expression)
-        return self.walk_expression(expression) if walk else found
+        waiting, done = [expression], []
+        while waiting:
+            node = waiting.pop()
+            if (found := self.known.get(id(node))) is not None:
+                done.append(found)
+            elif type(node) is _Operation:
+                done[node.first :] = [self._combined(node.node, done[node.first :])]
+            elif _is_expression(node.__class__):
+                waiting.append(_Operation(node, len(done)))
+                waiting += node.args[::-1]
+            else:
+                done.append(_number(node))
+        return done[0]
 
-    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
-        return self.beforeChild(None, expression, 0)
+    def made(self, operation: Callable[..., T], parts: list[ca.SX]) -> T:
+        """Pyomo repeats a term such as 1 − f at each use, and every derivative would too."""
+        if (found := self.built.get(key := (operation, *map(id, parts)))) is None:
+            # The parts are kept too, so that their ids stay theirs.
+            found = self.built[key] = recall(operation, *parts), parts
+        return found[0]
 
-    def beforeChild(self, node: Any, child: Any, position: int) -> tuple[bool, Any]:
-        if (found := self.known.get(id(child))) is not None:
-            return False, found
-        if _arithmetic_of(child.__class__):
-            return True, None
-        if type(child) in native_numeric_types or isinstance(child, int | float):
-            return False, constant(
-                float.__float__(child) if isinstance(child, float) else float(child)
-            )
-        if child is None:
-            raise Untranslatable("has no value")
-        if child.is_expression_type():
-            return True, None
-        if child.is_variable_type() or not child.is_constant() and child.is_parameter_type():
-            raise Untranslatable(
-                f"uses '{child.name}', which is not part of this model or has no value"
-            )
-        return False, constant(float(child()))
-
-    def exitNode(self, node: Any, parts: list[Any]) -> Any:
+    def _combined(self, node: Any, parts: list[ca.SX]) -> ca.SX:
         if operation := _arithmetic_of(node.__class__):
-            # Pyomo repeats a term such as 1 − f at each use, and every derivative would too.
-            if (key := (operation, *map(id, parts))) not in self.built:
-                # The parts are kept too, so that their ids stay theirs.
-                self.built[key] = operation(*parts), parts
-            return self.built[key][0]
+            return self.made(operation, parts)
         if node.is_named_expression_type():
             offset = self.offsets.get(id(node))
-            self.known[id(node)] = parts[0] if offset is None else plus(parts[0], offset)
+            self.known[id(node)] = parts[0] if offset is None else self.made(plus, [*parts, offset])
             return self.known[id(node)]
         if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in SMOOTH:
-            return SMOOTH[node.getname()](parts[0])
-        result, kinks = _kinked(node, parts)
+            return self.made(SMOOTH[node.getname()], parts)
+        result, kinks = self.made(_kinked_rule(_kind_of(node)), parts)
         if self.smooth and not node.is_fixed():
             if kinks is None:
                 raise Untranslatable(
@@ -123,24 +135,57 @@ class Walker(nodes.StreamBasedExpressionVisitor):
         return result
 
 
-def _kinked(node: Any, parts: list[ca.SX]) -> tuple[ca.SX, list[ca.SX] | None]:
-    """The value, and where it has its kinks; None for a staircase."""
+class _Operation:
+    """A node that waits for its parts, which will be those from `first` on of the ones done."""
+
+    __slots__ = ("node", "first")
+
+    def __init__(self, node: Any, first: int) -> None:
+        self.node, self.first = node, first
+
+
+@cache
+def _is_expression(kind: type) -> bool:
+    return issubclass(kind, (nodes.ExpressionBase, NamedExpressionData, IIdentityExpression))
+
+
+def _number(leaf: Any) -> ca.SX:
+    if type(leaf) in native_numeric_types or isinstance(leaf, int | float):
+        return constant(float.__float__(leaf) if isinstance(leaf, float) else float(leaf))
+    if leaf is None:
+        raise Untranslatable("has no value")
+    if leaf.is_variable_type() or not leaf.is_constant() and leaf.is_parameter_type():
+        raise Untranslatable(f"uses '{leaf.name}', which is not part of this model or has no value")
+    return constant(float(leaf()))
+
+
+def _kind_of(node: Any) -> Kind:
+    if isinstance(node, nodes.EqualityExpression):
+        return "=="
     if isinstance(node, nodes.RelationalExpression):
+        return node.strict if isinstance(node.strict, tuple) else (node.strict,)
+    return "if" if isinstance(node, nodes.Expr_ifExpression) else node.getname()
+
+
+@cache
+def _kinked_rule(kind: Kind) -> Callable[..., Kinked]:
+    return partial(_kinked, kind)
+
+
+def _kinked(kind: Kind, *parts: ca.SX) -> Kinked:
+    if kind == "==":
+        return ca.eq(*parts), [minus(*parts)]
+    if isinstance(kind, tuple):
         pairs = list(pairwise(parts))
-        if isinstance(node, nodes.EqualityExpression):
-            holds = [ca.eq(*parts)]
-        else:
-            strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
-            holds = [a < b if s else a <= b for (a, b), s in zip(pairs, strict, strict=True)]
+        holds = [a < b if strict else a <= b for (a, b), strict in zip(pairs, kind, strict=True)]
         return reduce(ca.times, holds), [left - right for left, right in pairs]
-    if isinstance(node, nodes.Expr_ifExpression):
+    if kind == "if":
         return ca.if_else(*parts), []
-    name = node.getname()
-    if name == "abs":
-        return ca.fabs(parts[0]), parts
-    if name in STEPPED:
-        return STEPPED[name](parts[0]), None
-    if name in ("max", "min"):
+    if kind == "abs":
+        return ca.fabs(parts[0]), list(parts)
+    if kind in STEPPED:
+        return STEPPED[kind](parts[0]), None
+    if kind in ("max", "min"):
         gaps = [left - right for left, right in combinations(parts, 2)]
-        return reduce(ca.fmax if name == "max" else ca.fmin, parts), gaps
-    raise Untranslatable(f"uses {name}, which has no exact derivative here")
+        return reduce(ca.fmax if kind == "max" else ca.fmin, parts), gaps
+    raise Untranslatable(f"uses {kind}, which has no exact derivative here")

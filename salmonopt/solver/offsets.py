@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.compiled import Compiled
+from salmonopt.solver.expressions import stacked
+from salmonopt.solver.shelves import Shelf, shelved, symbols
 from salmonopt.solver.translate import Translation
 
 
@@ -22,33 +24,31 @@ class Offsets:
     def __init__(
         self, translation: Translation, items: Sequence[Any], with_rows: bool = True
     ) -> None:
-        program, self.count = translation.program, len(items)
-        offsets = ca.SX.sym("offset", self.count)
-        f, g = translation.offset(
-            dict(zip(map(id, items), offsets.nonzeros(), strict=True)), with_rows
-        )
-        y = ca.SX.sym("y", g.numel())
-        slopes = [ca.gradient(part, offsets) for part in (f, ca.dot(y, g))]
-        self._slopes = Compiled([program.x, program.p, y, offsets], slopes)
-        self._translation, self._items, self._moved = translation, items, (offsets, f)
+        self.count, self._program = len(items), translation.program
+        self._offsets, each = symbols("offset", self.count)
+        offsets = dict(zip(map(id, items), each, strict=True))
+        self._objective, self._rows = translation.offset(offsets, with_rows)
+        self._items = stacked([translation.symbol(item) for item in items])
+        given = self._program.x, self._program.p, self._offsets
+        self.shelf = Shelf.of(*given, self._objective, self._rows, self._items)
 
-    @cached_property
+    @shelved
+    def _slopes(self) -> Compiled:
+        y = ca.SX.sym("y", self._rows.numel())
+        slopes = [ca.gradient(k, self._offsets) for k in (self._objective, ca.dot(y, self._rows))]
+        return Compiled([self._program.x, self._program.p, y, self._offsets], slopes)
+
+    @shelved
     def _f(self) -> Compiled:
-        program, (offsets, f) = self._translation.program, self._moved
-        return Compiled([program.x, program.p, offsets], [f])
+        return Compiled([self._program.x, self._program.p, self._offsets], [self._objective])
 
-    @cached_property
-    def _symbols(self) -> ca.SX:
-        return column([self._translation.symbol(item) for item in self._items])
-
-    @cached_property
+    @shelved
     def levels(self) -> Compiled:
-        program = self._translation.program
-        return Compiled([program.x, program.p], [self._symbols])
+        return Compiled([self._program.x, self._program.p], [self._items])
 
-    @cached_property
+    @shelved
     def _depends(self) -> ca.Sparsity:
-        return ca.jacobian_sparsity(self._symbols, self._translation.program.x)
+        return ca.jacobian_sparsity(self._items, self._program.x)
 
     @cached_property
     def can_vary(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from salmonopt.solver.labels import Label
 from salmonopt.solver.matrices import Matrices
 from salmonopt.solver.measures import Measures
 from salmonopt.solver.repricing import DWARFED, dwarfed, objective_terms
+from salmonopt.solver.shelves import recall
 from salmonopt.solver.translate import Translation
 
 SIDES = {"lower": "lowering its lower", "upper": "raising its upper"}
@@ -30,7 +31,10 @@ class Prices:
         n, m = program.n, program.m
         # Each price is a column of [rows, rows' lower, rows' upper, lower, upper, p].
         found: list[tuple[Label, int]] = []
-        has_lower, has_upper = _finite(program.row_lower), _finite(program.row_upper)
+        has_lower, has_upper = (
+            recall(_finite, program.row_lower),
+            recall(_finite, program.row_upper),
+        )
         for k, label in enumerate(translation.rows):
             usual = (
                 "per unit added to the right side"
@@ -42,9 +46,9 @@ class Prices:
             )
             if has_lower[k] and has_upper[k] and not program.equality[k]:
                 found += [(_side(label, "lower"), m + k), (_side(label, "upper"), 2 * m + k)]
-        has_lower, has_upper = _finite(program.lower) & ~program.positive, _finite(program.upper)
+        has_lower, has_upper = recall(_finite, program.lower), recall(_finite, program.upper)
         for k, label in enumerate(translation.variables):
-            if has_lower[k]:
+            if has_lower[k] and not program.positive[k]:
                 found.append((_side(label, "lower"), 3 * m + k))
             if has_upper[k]:
                 found.append((_side(label, "upper"), 3 * m + n + k))

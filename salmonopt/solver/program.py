@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.compiled import NOTHING, Compiled, column
 from salmonopt.solver.confirm import Opinion
 from salmonopt.solver.linear import Pattern, largest_by, sum_by
 from salmonopt.solver.shelves import Shelf, shelved
@@ -100,11 +100,10 @@ class Program:
     repelled: np.ndarray | None = None  # positive only because their slope at zero is infinite
     # (x, p, magnitudes of x) -> what the Pyomo model says of these points
     witness: Callable[[np.ndarray, np.ndarray, np.ndarray], Opinion] | None = None
-    kinks: ca.SX = field(default_factory=lambda: ca.SX(0, 1))  # each is zero where slopes jump
+    kinks: ca.SX = field(default_factory=lambda: NOTHING)  # each is zero where slopes jump
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.g.numel()
-        self.f = ca.sum1(self.terms)
         self.dated = not self.discount.is_one()
         self.kinked = self.kinks.numel() > 0
         self.small = self.n <= SMALL
@@ -113,8 +112,11 @@ class Program:
     @cached_property
     def shelf(self) -> Shelf:
         ends = [getattr(self, name) for name in Bounds._fields]
-        form = [self.x, self.p], [self.terms, self.g, self.kinks, *ends]
-        return Shelf.of(*form) if self.small else Shelf()
+        return Shelf.of(self.x, self.p, self.terms, self.g, self.kinks, *ends)
+
+    @shelved
+    def f(self) -> ca.SX:
+        return ca.sum1(self.terms)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -164,11 +166,11 @@ class Program:
     def _bounds(self) -> Compiled:
         return Compiled([self.p], [getattr(self, name) for name in Bounds._fields])
 
-    @cached_property
+    @shelved
     def _jacobian(self) -> ca.SX:
         return ca.jacobian(self.g, self.x)
 
-    @cached_property
+    @shelved
     def _gradient(self) -> ca.SX:
         return ca.gradient(self.f, self.x)
 
@@ -176,7 +178,7 @@ class Program:
     def in_objective(self) -> np.ndarray:
         return np.array(ca.which_depends(self.f, self.x, 1, False), bool)
 
-    @cached_property
+    @shelved
     def _second_order(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
         y, factor = ca.SX.sym("y", self.m), ca.SX.sym("factor")
         hessian, slope = ca.hessian(factor * self.f + ca.dot(y, self.g), self.x)
@@ -295,18 +297,23 @@ class Program:
     ) -> "Program":
         """Another objective under some of the rows. Variables not in `free` follow p."""
         free = np.ones(self.n, bool) if free is None else free
+
+        def parts() -> dict[str, ca.SX]:
+            by_variable, by_row = (
+                ("x", "lower", "upper", "discount"),
+                ("g", "row_lower", "row_upper"),
+            )
+            return {
+                **{name: pick(getattr(self, name), free) for name in by_variable},
+                **{name: pick(getattr(self, name), rows) for name in by_row},
+                "p": column([self.p, pick(self.x, ~free)]),
+            }
+
         return Program(
-            pick(self.x, free),
-            column([self.p, pick(self.x, ~free)]),
-            terms,
-            pick(self.g, rows),
-            pick(self.lower, free),
-            pick(self.upper, free),
-            pick(self.row_lower, rows),
-            pick(self.row_upper, rows),
-            pick(self.discount, free),
-            self.positive[free],
-            self.equality[rows],
+            **self.shelf.get(("restricted", rows.tobytes(), free.tobytes()), parts),
+            terms=terms,
+            positive=self.positive[free],
+            equality=self.equality[rows],
             kinks=self.kinks,
         )
 

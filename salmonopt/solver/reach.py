@@ -43,7 +43,9 @@ def find_shortfall(
         )
 
     def push(row: int, is_floor: bool, kept: list[int], start: np.ndarray) -> Shortfall | Search:
-        nearest = search(program.g[row] * (-1 if is_floor else 1), kept, [start])
+        sign = -1 if is_floor else 1
+        body = program.shelf.get(("pushed", row, sign), lambda: program.g[row] * sign)
+        nearest = search(body, kept, [start])
         required = float(lower[row] if is_floor else upper[row])
         if nearest.settled:
             found = Shortfall(row, is_floor, required, list(kept), nearest)

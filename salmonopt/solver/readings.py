@@ -16,6 +16,7 @@ from salmonopt.solver.labels import Label, ModelError, described
 from salmonopt.solver.linear import as_dense, sum_by
 from salmonopt.solver.money import Money
 from salmonopt.solver.offsets import Offsets
+from salmonopt.solver.shelves import Shelf, shelved
 from salmonopt.solver.stocks import TRACE
 from salmonopt.solver.translate import Translation
 
@@ -47,7 +48,8 @@ class Readings:
 
     def __init__(self, translation: Translation) -> None:
         self.translation = translation
-        varies = ca.which_depends(translation.value_symbols, translation.program.x, 1, True)
+        program = translation.program
+        self.shelf = Shelf.of(program.x, program.p, program.terms, translation.value_symbols)
         # A constant is a step on the way, unless it is a given rate.
         self.labels = [
             replace(
@@ -56,7 +58,7 @@ class Readings:
                 and not translation.items[label.name].is_variable_type()
                 and label.name.partition(".")[0] not in PLAN,
             )
-            for label, moves in zip(translation.values, varies, strict=True)
+            for label, moves in zip(translation.values, self._varies, strict=True)
         ]
         self.money = (
             None if translation.numeraire is None else Money(translation, translation.numeraire)
@@ -74,7 +76,11 @@ class Readings:
                 self.labels.append(label)
         self._gain = next((g for g in translation.derived.values() if isinstance(g, Gain)), None)
 
-    @cached_property
+    @shelved
+    def _varies(self) -> list[bool]:
+        return ca.which_depends(self.translation.value_symbols, self.translation.program.x, 1, True)
+
+    @shelved
     def _own(self) -> Compiled:
         program = self.translation.program
         return Compiled([program.x, program.p], [program.f, self.translation.value_symbols])

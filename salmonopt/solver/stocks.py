@@ -15,6 +15,7 @@ from salmonopt.solver.balances import Balances, Settled
 from salmonopt.solver.compiled import column
 from salmonopt.solver.linear import largest_by
 from salmonopt.solver.program import Program
+from salmonopt.solver.shelves import Shelf, shelved
 from salmonopt.solver.shortest import Blocks
 
 TRACE, CROWDED = 1e-100, 1e30  # stocks at which crowding is nothing, and at which it is all
@@ -45,14 +46,21 @@ class Stocks:
         self._indices = indices
 
     @cached_property
+    def shelf(self) -> Shelf:
+        masks = self.program.positive, self.program.equality, self._never_lost, self._needs
+        return self.program.shelf.get(
+            (Stocks, *self._indices, *(k.tobytes() for k in masks)), Shelf
+        )
+
+    @shelved
     def _rows_of(self) -> list[set[int]]:
         return _neighbours(self.program.jacobian_pattern[::-1], self.program.n)
 
-    @cached_property
+    @shelved
     def _variables_of(self) -> list[set[int]]:
         return _neighbours(self.program.jacobian_pattern, self.program.m)
 
-    @cached_property
+    @shelved
     def each(self) -> list[Stock]:
         by_index: dict[Hashable, list[int]] = {}
         for variable in np.flatnonzero(self.program.positive).tolist():
@@ -64,7 +72,7 @@ class Stocks:
             found += [self._stock(variables)] if together else apart
         return found
 
-    @cached_property
+    @shelved
     def losable(self) -> np.ndarray:
         return np.array([bool(stock.balances) for stock in self.each], bool)
 
@@ -142,7 +150,7 @@ class Stocks:
         """The variables, such as a common harvest rate, that bear on more than one stock."""
         return self._blocks[1] if self.are_several else np.zeros(self.program.n, bool)
 
-    @cached_property
+    @shelved
     def _blocks(self) -> tuple[Blocks, np.ndarray]:
         """A variable that serves one stock alone joins its block. The last block has the rest."""
         program, rest = self.program, len(self.each)

@@ -17,11 +17,12 @@ from salmonopt.modelling.derived import derived_values, numeraire_of, survival_l
 from salmonopt.modelling.names import dotted_name, mutable_params
 from salmonopt.modelling.signature import Signature, signature
 from salmonopt.modelling.structure import is_absent
-from salmonopt.solver.compiled import Compiled, column
+from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.confirm import Evaluation, Opinion, Sized, second_opinion
-from salmonopt.solver.expressions import Untranslatable, Walker, constant, minus, plus
+from salmonopt.solver.expressions import Untranslatable, Walker, constant, minus, stacked, times
 from salmonopt.solver.labels import Label, ModelError, described, refuse_twins
 from salmonopt.solver.program import Program
+from salmonopt.solver.shelves import recall, symbols
 from salmonopt.solver.stocks import Stocks
 
 RUN_OFF = 1e10  # times its start
@@ -57,11 +58,10 @@ class Translation:
             raise InputError("The model has no free variable, so there is nothing to solve for.")
         self.params = mutable_params(model)
         given = self.params + self.fixed
-        x, p = ca.SX.sym("x", len(self.free)), ca.SX.sym("p", len(given))
-        symbols = dict(zip(map(id, self.free + given), x.nonzeros() + p.nonzeros(), strict=True))
-        self._symbols = symbols
-        self._smooth = Walker(symbols, smooth=True)
-        self._any = Walker(symbols, smooth=False, built=self._smooth.built)
+        x, p = symbols("x", len(self.free)), symbols("p", len(given))
+        self._symbols = dict(zip(map(id, self.free + given), x.members + p.members, strict=True))
+        self._smooth = Walker(self._symbols, smooth=True)
+        self._any = Walker(self._symbols, smooth=False, built=self._smooth.built)
 
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self.constraints = constraints
@@ -71,26 +71,26 @@ class Translation:
         whole = objective.expr
         terms = whole.args if isinstance(whole, nodes.SumExpression) else [whole]
         program = Program(
-            x,
-            p,
-            self.sense * column([self._walk(objective, term) for term in terms]),
-            column([row[1] for row in rows]),
-            column([lower for lower, _ in bounds]),
-            column([upper for _, upper in bounds]),
-            column([row[0] for row in rows]),
-            column([row[2] for row in rows]),
-            column([self._discount(variable) for variable in self.free]),
+            x.vector,
+            p.vector,
+            self._minimised(stacked([self._walk(objective, term) for term in terms])),
+            stacked([row[1] for row in rows]),
+            stacked([lower for lower, _ in bounds]),
+            stacked([upper for _, upper in bounds]),
+            stacked([row[0] for row in rows]),
+            stacked([row[2] for row in rows]),
+            stacked([self._discount(variable) for variable in self.free]),
             open_at_zero(self.free),
             np.array([isinstance(c.expr, nodes.EqualityExpression) for c in constraints], bool),
             witness=self.opinion,
-            kinks=column(self._smooth.kinks),
+            kinks=stacked(self._smooth.kinks),
         )
         self.program = without_inert_rows(program)
         self.variables = [self._label(variable) for variable in self.free]
         self.rows = [self._label(constraint) for constraint in constraints]
         self.parameters = [self._label(item) for item in given]
         self._discounts = [
-            column([self._discount(item) for item in items]) for items in (constraints, given)
+            stacked([self._discount(item) for item in items]) for items in (constraints, given)
         ]
 
         self._any.known |= self._smooth.known
@@ -107,7 +107,7 @@ class Translation:
         ]
         self.values = [label for label, _ in shown]
         self.items = {label.name: item for label, item in shown}
-        self.value_symbols = column([self._walk(item, item, self._any) for _, item in shown])
+        self.value_symbols = stacked([self._walk(item, item, self._any) for _, item in shown])
         for labels in (self.values, self.rows, self.parameters):
             refuse_twins(labels)
 
@@ -183,10 +183,12 @@ class Translation:
         """f and g, with a term added to each variable or named expression whose id is given."""
         walker = Walker(self._symbols, smooth=False, offsets=offsets, built=self._smooth.built)
         if not with_rows:  # what lies under the items need not be walked again
-            known = self._any.known
-            walker.known |= {k: plus(known[k], offsets[k]) for k in offsets.keys() & known}
+            walker.shift(self._any.known)
         rows = [self._row(row, walker)[1] for row in self.constraints if with_rows]
-        return self.sense * walker(self.objective_component.expr), column(rows)
+        return self._minimised(walker(self.objective_component.expr)), stacked(rows)
+
+    def _minimised(self, objective: ca.SX) -> ca.SX:
+        return recall(times, constant(self.sense), objective)
 
     @cached_property
     def discounts(self) -> Compiled:
@@ -215,7 +217,7 @@ class Translation:
         written = constraint.expr
         if isinstance(written, nodes.EqualityExpression):
             left, right = (self._walk(constraint, side, walker) for side in written.args)
-            return constant(0), minus(left, right), constant(0)
+            return constant(0), recall(minus, left, right), constant(0)
         if not isinstance(written, nodes.RelationalExpression):
             raise ModelError(constraint, "is not an equation or an inequality")
         try:
@@ -292,19 +294,23 @@ def _as_bounded(constraint: Any) -> tuple[Any, Any, Any]:
 
 def without_inert_rows(program: Program) -> Program:
     """A constraint on fixed values alone is nothing to solve for. The witness still checks it."""
-    inert = (
-        ~np.array(ca.which_depends(program.g, program.x, 1, True), bool)
-        if program.m and program.n
-        else np.ones(program.m, bool)
-    )
+    inert, row_lower, row_upper = program.shelf.get(_opened, lambda: _opened(program))
     if not inert.any():
         return program
-    places = np.flatnonzero(inert).tolist()
-    row_lower, row_upper = ca.SX(program.row_lower), ca.SX(program.row_upper)
-    row_lower[places], row_upper[places] = -math.inf, math.inf
     return replace(
         program, row_lower=row_lower, row_upper=row_upper, equality=program.equality & ~inert
     )
+
+
+def _opened(program: Program) -> tuple[np.ndarray, ca.SX, ca.SX]:
+    """Which rows are inert, and the rows' bounds with none on those."""
+    inert = np.ones(program.m, bool)
+    if program.m and program.n:
+        inert = ~np.array(ca.which_depends(program.g, program.x, 1, True), bool)
+    row_lower, row_upper = ca.SX(program.row_lower), ca.SX(program.row_upper)
+    if places := np.flatnonzero(inert).tolist():
+        row_lower[places], row_upper[places] = -math.inf, math.inf
+    return inert, row_lower, row_upper
 
 
 def _widened(values: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
@@ -288,13 +289,25 @@ def test_models_that_differ_in_one_constant_share_nothing(changed):
         assert solve(m).values["x"] == approx(value, rel=0, abs=1e-14)
 
 
-def test_a_run_does_not_depend_on_the_runs_before_it():
-    shelves._shelf_of.cache_clear()
-    first = salmonopt.run("escaped_farmed", escapees=300).to_dict()
-    solve("escaped_farmed", escapees=700)
-    kept = shelves._shelf_of.cache_info().currsize
-    assert salmonopt.run("escaped_farmed", escapees=300).to_dict() == first
-    assert shelves._shelf_of.cache_info().currsize == kept > 0
+@pytest.mark.parametrize("case", ["escaped_farmed", "mixed_stock"])
+def test_a_run_does_not_depend_on_the_runs_before_it(case, monkeypatch):
+    other = {"escapees": 700} if case == "escaped_farmed" else {"productivity": [0.5, 2]}
+    shelves.forget()
+    first = salmonopt.run(case).to_dict()
+    solve(case, other)
+    with monkeypatch.context() as patch:
+        patch.setattr(ca, "hessian", None)  # it must come from the shelf
+        assert salmonopt.run(case).to_dict() == first
+    shelves.forget()
+    monkeypatch.setattr(shelves, "ROOM", 20)  # so that it fills in the middle of a model
+    assert salmonopt.run(case).to_dict() == first
+
+
+def test_what_is_kept_of_earlier_models_is_bounded(monkeypatch):
+    monkeypatch.setattr(shelves, "ROOM", 1000)
+    x = ca.SX.sym("x")
+    kept = [weakref.ref(shelves.Shelf.of(x, x + k)) for k in range(1, 30)]
+    assert 0 < sum(shelf() is not None for shelf in kept) <= 2 * (1 + 1000 // shelves.SHELF)
 
 
 def test_threads_can_share_a_compiled_function():
