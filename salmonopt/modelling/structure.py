@@ -22,7 +22,12 @@ def new_model(parameters: BaseModel) -> tuple[Any, Any]:
     m.add_component(GIVEN, p)
     for name in type(parameters).model_fields:
         declared = about(type(parameters), name)
-        doc = f"{declared.meaning} [{declared.unit}]"
+        # Without a domain, each Param would make one of its own.
+        options = {
+            "mutable": True,
+            "within": pyo.Any,
+            "doc": f"{declared.meaning} [{declared.unit}]",
+        }
         value = getattr(parameters, name)
         indexed = members(parameters, name)
         if is_index(parameters, name):
@@ -32,9 +37,9 @@ def new_model(parameters: BaseModel) -> tuple[Any, Any]:
             if any(isinstance(item, str | bool) for item in indexed.values()):
                 value = indexed
             else:
-                value = pyo.Param(list(numbers), initialize=numbers, mutable=True, doc=doc)
+                value = pyo.Param(list(numbers), initialize=numbers, **options)
         elif isinstance(value, float):
-            value = pyo.Param(initialize=value, mutable=True, doc=doc)
+            value = pyo.Param(initialize=value, **options)
         setattr(p, name, value)
     return m, p
 
