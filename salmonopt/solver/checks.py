@@ -8,7 +8,8 @@ import numpy as np
 from salmonopt.solver.broods import best_sides_of_idle
 from salmonopt.solver.linear import largest_by
 from salmonopt.solver.matrices import Matrices
-from salmonopt.solver.measures import TOLERANCE, Measures, worst
+from salmonopt.solver.measures import TOLERANCE, Measures
+from salmonopt.solver.program import worst
 
 RESIDUALS = ("feasibility", "stationarity", "multiplier_signs", "complementarity")
 FLAT = 1e-8

@@ -11,15 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from salmonopt.solver.linear import sum_by
-from salmonopt.solver.program import Bounds, Conditions, Points, Program, rows_of
+from salmonopt.solver.program import Bounds, Conditions, Points, Program, rows_of, worst
 
 TOLERANCE = 1e-9
 NEGLIGIBLE_WEIGHT = 1e-6  # with TOLERANCE, rounding error in the heaviest variable's terms
 TINY = 1e-300
-
-
-def worst(residuals: np.ndarray) -> np.ndarray:
-    return residuals.max(axis=1, initial=0.0)
 
 
 class Measures:

@@ -72,6 +72,10 @@ def rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     ).T
 
 
+def worst(residuals: np.ndarray) -> np.ndarray:
+    return np.maximum.reduce(residuals, axis=1, initial=0.0)
+
+
 def is_near(x: np.ndarray, optimum: np.ndarray, typical: np.ndarray) -> np.ndarray:
     """So near that a search which has come this far will end there."""
     allowed = 0.02 * np.abs(optimum) + 0.002 * np.minimum(typical, 1)
@@ -145,19 +149,15 @@ class Program:
 
         `lifted` marks rows that do not apply, point by point.
         """
-        f, g, _, jacobian = self.first_order(x, np.broadcast_to(p, (len(x), p.shape[-1])))
-        rows, columns = self.jacobian_pattern
-        terms = np.nan_to_num(np.abs(jacobian * x[:, columns]), posinf=0)
-        bounds = self.bounds(np.atleast_2d(p))
-        missed = np.maximum(bounds.row_lower - g, g - bounds.row_upper)
-        missed = np.where(lifted, 0, missed / (np.abs(g) + sum_by(rows, self.m, terms) + 1e-300))
+        p = np.atleast_2d(p)
+        f, g, _, jacobian = self.first_order(x, p if len(p) == len(x) else p.repeat(len(x), axis=0))
+        (rows, columns), bounds = self.jacobian_pattern, self.bounds(p)
+        terms = np.abs(jacobian * x[:, columns])
+        size = np.abs(g) + sum_by(rows, self.m, np.where(terms < np.inf, terms, 0)) + 1e-300
+        missed = np.where(lifted, 0, np.maximum(bounds.row_lower - g, g - bounds.row_upper) / size)
         beyond = np.maximum(bounds.lower - x, x - bounds.upper) / (np.abs(x) + 1e-300)
-        limits = np.c_[missed[:, ~self.equality], beyond]
-        return (
-            f[:, 0],
-            missed[:, self.equality].max(axis=1, initial=0),
-            limits.max(axis=1, initial=0),
-        )
+        limits = np.concatenate([missed[:, ~self.equality], beyond], axis=1)
+        return f[:, 0], worst(missed[:, self.equality]), worst(limits)
 
     def bounds(self, p: np.ndarray) -> Bounds:
         return Bounds(*self._bounds(p))
