@@ -9,6 +9,7 @@ import numpy as np
 
 from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.expressions import stacked
+from salmonopt.solver.program import pick
 from salmonopt.solver.shelves import Shelf, shelved, symbols
 from salmonopt.solver.translate import Translation
 
@@ -35,8 +36,13 @@ class Offsets:
     @shelved
     def _slopes(self) -> Compiled:
         y = ca.SX.sym("y", self._rows.numel())
-        slopes = [ca.gradient(k, self._offsets) for k in (self._objective, ca.dot(y, self._rows))]
+        slopes = [self._slopes_of(part) for part in (self._objective, y * self._rows)]
         return Compiled([self._program.x, self._program.p, y, self._offsets], slopes)
+
+    def _slopes_of(self, terms: ca.SX) -> ca.SX:
+        """Of their sum. CasADi would work through those that no offset moves, too."""
+        moved = ca.which_depends(terms, self._offsets, 1, True) if terms.numel() else []
+        return ca.gradient(ca.sum1(pick(terms, np.array(moved, bool))), self._offsets)
 
     @shelved
     def _f(self) -> Compiled:
