@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from salmonopt.errors import InputError
 from salmonopt.modelling.names import dotted_name
@@ -18,8 +17,7 @@ class ModelError(InputError):
         self.component = component.parent_component().local_name
 
 
-@dataclass(frozen=True)
-class Label:
+class Label(NamedTuple):
     """A component's dotted name, with its `doc` split as "meaning [unit]"."""
 
     name: str

@@ -4,8 +4,6 @@ An equality's price is the change in the optimal objective per unit added to its
 of an inequality or a bound is the gain per unit of loosening, and so is never negative.
 """
 
-from dataclasses import replace
-
 import casadi as ca
 import numpy as np
 from pyomo.core.expr import EqualityExpression
@@ -42,7 +40,7 @@ class Prices:
                 else "gain per unit of loosening"
             )
             found.append(
-                (replace(label, meaning=label.meaning or usual, is_gain=not program.equality[k]), k)
+                (label._replace(meaning=label.meaning or usual, is_gain=not program.equality[k]), k)
             )
             if has_lower[k] and has_upper[k] and not program.equality[k]:
                 found += [(_side(label, "lower"), m + k), (_side(label, "upper"), 2 * m + k)]
@@ -55,13 +53,13 @@ class Prices:
         for k, variable in enumerate(translation.fixed, len(translation.params)):
             if not is_absent(variable):
                 label = translation.parameters[k]
-                label = replace(
-                    label, name=f"{label.name}.fixed", meaning="per unit added to its fixed value"
+                label = label._replace(
+                    name=f"{label.name}.fixed", meaning="per unit added to its fixed value"
                 )
                 found.append((label, 3 * m + 2 * n + k))
         self._prices_fixed = any(place >= 3 * m + 2 * n for _, place in found)
         self.labels = [
-            replace(label, meaning=f"{label.meaning}, in PRESENT value") if label.undated else label
+            label._replace(meaning=f"{label.meaning}, in PRESENT value") if label.undated else label
             for label, _ in found
             if label.reported
         ]
@@ -131,8 +129,7 @@ def pyomo_duals(translation: Translation, measures: Measures) -> list[np.ndarray
 
 
 def _side(label: Label, side: str) -> Label:
-    return replace(
-        label,
+    return label._replace(
         name=f"{label.name}.{side}",
         meaning=f"the gain from {SIDES[side]} bound",
         is_gain=True,

@@ -52,8 +52,7 @@ class Readings:
         self.shelf = Shelf.of(program.x, program.p, program.terms, translation.value_symbols)
         # A constant is a step on the way, unless it is a given rate.
         self.labels = [
-            replace(
-                label,
+            label._replace(
                 is_working=not moves
                 and not translation.items[label.name].is_variable_type()
                 and label.name.partition(".")[0] not in PLAN,
@@ -71,7 +70,7 @@ class Readings:
                 names = [
                     name + dotted_name(rate).removeprefix(stem) for rate in item.rates.values()
                 ]
-                self.labels += [replace(label, name=member) for member in names]
+                self.labels += [label._replace(name=member) for member in names]
             else:
                 self.labels.append(label)
         self._gain = next((g for g in translation.derived.values() if isinstance(g, Gain)), None)

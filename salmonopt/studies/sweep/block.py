@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ class Block:
     def put_money(self, rows: Any, labels: Sequence[Label], unit: str, prices: np.ndarray) -> None:
         """Unless the objective is that money already."""
         if unit != self.units["objective"]:
-            self.put(rows, [replace(k, unit=per(unit, k.unit)) for k in labels], prices, MONEY)
+            self.put(rows, [k._replace(unit=per(unit, k.unit)) for k in labels], prices, MONEY)
 
     def put_objective(self, rows: Any, label: Label, values: np.ndarray) -> None:
         self._put_column(rows, "objective", label.unit, values.ravel())
