@@ -1,12 +1,11 @@
 """economic_yield and sea_lice against the papers, closed forms and a search along the stock."""
 
 import math
+from itertools import product
 
 import numpy as np
 import oracles
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 from support import edited, solve
 
@@ -105,8 +104,11 @@ def test_the_weight_of_harvest_has_both_terms_in_its_sensitivity():
     )
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
-@given(st.floats(0.1, 1e4), st.floats(0.1, 1e4), st.floats(0.006, 0.2))
+RANGES = np.array([(0.1, 1e4), (0.1, 1e4), (0.006, 0.2)])
+INSIDE = np.exp(np.random.default_rng(0).uniform(*np.log(RANGES.T), (17, 3))).tolist()
+
+
+@pytest.mark.parametrize(("young", "old", "survival"), [*product(*RANGES.tolist()), *INSIDE])
 def test_the_chapters_two_propositions(young, old, survival):
     river = {"price": [young, old], "juvenile_survival": survival}
     rates = solve("economic_yield", river).values

@@ -2,12 +2,11 @@
 
 import codecs
 import math
+import random
 import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from salmonopt.errors import InputError
@@ -195,11 +194,13 @@ def test_an_open_decimal_mark_is_refused_until_given(read, text):
     assert (point, comma) == ((1.234, 1234) if "1.234" in text else (1234, 1.234))
 
 
-@settings(derandomize=True, deadline=None, database=None)
-@given(st.integers(-(10**12), 10**12), st.sampled_from([",.", ".,", " ,", " .", "'."]))
-def test_grouped_numbers(hundredths, marks):
-    text = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
-    assert readings(text) == {marks[1]: hundredths / 100}
+@pytest.mark.parametrize("marks", [",.", ".,", " ,", " .", "'."])
+def test_grouped_numbers(marks):
+    draw = random.Random(0).randint
+    sizes = [k for n in range(13) for k in (10**n - 1, 10**n, draw(0, 10**n), draw(0, 10**n))]
+    for hundredths in [*sizes, *(-size for size in sizes)]:
+        text = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
+        assert readings(text) == {marks[1]: hundredths / 100}
 
 
 def test_percent_signs(read):
