@@ -37,6 +37,11 @@ def edited(name, folder, *changes, released=False):
     return path
 
 
+def shortened_path(folder, *changes, tail=20):
+    """harvest_path with few years beyond those reported, for tests that are not about them."""
+    return edited("harvest_path", folder, "TAIL = 100", f"TAIL = {tail}", *changes)
+
+
 def drawn_off_its_curve(result):
     """How far the main figure's optimum lies from its first line, over that line's height."""
     marks = result._content.charts()[0].marks

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from printed import Reader, compiled, statements
 from pyomo.core.expr.calculus.derivatives import differentiate
-from support import edited
+from support import shortened_path
 
 import salmonopt
 from salmonopt.inputs.cases import bundled_cases, load_case
@@ -159,7 +159,7 @@ def slopes(total, variables, is_smooth):
 
 @pytest.fixture
 def short_path(tmp_path):
-    return edited("harvest_path", tmp_path, "TAIL = 100", "TAIL = 4")
+    return shortened_path(tmp_path, tail=4)
 
 
 INVASION = ("escaped_farmed_path", {"years": 3, "tail_years": 0, "fishery": "combined"})

@@ -6,7 +6,7 @@ import pickle
 import pandas as pd
 import pytest
 from pytest import approx
-from support import EXAMPLES, edited, solve
+from support import EXAMPLES, edited, shortened_path, solve
 
 import salmonopt
 
@@ -48,7 +48,7 @@ def test_only_prices_indexed_by_the_years_are_in_current_value(tmp_path):
     m.dated = pyo.Constraint(m.some, rule=lambda m, t: B[t] >= 800)
     m.undated = pyo.Constraint(expr=B[8] >= 800)
     return m"""
-    run = salmonopt.run(edited("harvest_path", tmp_path, "return m\n", added + "\n"), years=10)
+    run = salmonopt.run(shortened_path(tmp_path, "return m\n", added + "\n"), years=10)
     present = run.to_dict()["present_value_shadow_prices"]
     assert run.shadow_prices["dated.6"] == approx(present["dated.6"] * 1.05**6) != 0
     assert run.shadow_prices["undated"] == present["undated"] > 0

@@ -5,7 +5,7 @@ import math
 import pytest
 from pandas import Series
 from pytest import approx
-from support import edited, solve
+from support import edited, shortened_path, solve
 
 import salmonopt
 
@@ -113,7 +113,8 @@ def test_a_foreign_model_with_a_plain_number(formulation):
         ("harvest_path", {"years": 8}, "discount_rate", 0.05),
     ],
 )
-def test_responses_match_fresh_solves(case, settings, name, value):
+def test_responses_match_fresh_solves(case, settings, name, value, tmp_path):
+    case = shortened_path(tmp_path) if case == "harvest_path" else case
     answer = salmonopt.run(case, settings | {name: value}, responses=True)
     slopes, step = answer.to_dict()["responses"][name], 1e-5 * value
     ahead, behind = (solve(case, settings | {name: value + by}) for by in (step, -step))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import EXAMPLES, solve
+from support import EXAMPLES, shortened_path, solve
 
 import salmonopt
 from salmonopt.inputs.cases import load_case
@@ -57,7 +57,8 @@ def assert_rows_equal_runs(case, settings, frame, names):
         ("harvest_path", {"years": 3}, {"lice_mortality": "0.1:0.12:5", "regime": "uniform"}, 1),
     ],
 )
-def test_rows_equal_runs_across_every_boundary(case, settings, vary, cases):
+def test_rows_equal_runs_across_every_boundary(case, settings, vary, cases, tmp_path):
+    case = shortened_path(tmp_path) if case == "harvest_path" else case
     frame = salmonopt.sweep(case, settings, vary=vary).frame
     assert frame["harvest_case"].nunique() >= cases
     assert {"ipopt", "newton"} <= set(frame["solved_by"])
