@@ -62,6 +62,7 @@ class Stop:
     iterations: int = 0
     known: np.ndarray | None = None  # the optimum that it was heading for
     was_dropped: bool = False  # before its iterations ran out
+    was_held: bool = False  # by its radius
 
 
 def magnitudes(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -109,7 +110,8 @@ def run_ipopt(
     y = np.nan_to_num(info["mult_g"] * scaled.row_factor / scaled.factor)
     status = OUT_OF_ITERATIONS if info["status"] == STOPPED else info["status"]
     scale = np.maximum(np.abs(x), 1) if effort.ipopts_defaults else scale
-    return Stop(x, y, scale, status, scaled.iterations, scaled.known, info["status"] == STOPPED)
+    was_dropped, was_held = info["status"] == STOPPED, (abs(x - start) > 0.999 * reach).any()
+    return Stop(x, y, scale, status, scaled.iterations, scaled.known, was_dropped, bool(was_held))
 
 
 def _repeats_itself(program: Program, p: np.ndarray, x: np.ndarray, free: np.ndarray) -> bool:

@@ -24,6 +24,7 @@ STALLED = 20  # iterations of a spare start without progress
 PATIENCE = 6
 CONCLUSIVE = ("vanished", "infeasible", "unbounded", "kink")  # when met twice
 CREEPING = 8  # rounds
+GLANCE = 10  # Newton's steps from a point that IPOPT did not take for an optimum
 WELL_SURVEYED = 6  # feasible points; with fewer, an infeasible start is tried too
 
 
@@ -169,7 +170,7 @@ class Search:
                 stop = self._run_ipopt(stop.x, scale, effort)
         if ending.kind != "optimal" and not is_spare:
             # IPOPT may have left a start that was all but exact.
-            again = self._finish(Stop(start, 0 * first.y, first.scale), first.scale, steps=10)
+            again = self._finish(Stop(start, 0 * first.y, first.scale), first.scale, GLANCE)
             ending = again if again.kind == "optimal" else ending
         decided = ending.kind in ("optimal", "vanished", "kink") or (
             self.program.is_linear and ending.kind in ("infeasible", "unbounded")
@@ -200,8 +201,8 @@ class Search:
         """IPOPT's first steps can leap out of a narrow valley, so keep it near its start."""
         radius = 0.5
         for _ in range(CREEPING):
-            stop = self._run_ipopt(start, None, Effort(FURTHER_START, radius=radius))
-            crept = self._finish(stop, scale)
+            stop = self._run_ipopt(start, None, Effort(FURTHER_START, STALLED, radius=radius))
+            crept = self._finish(stop, scale, GLANCE if stop.was_held else None)
             if crept.kind == "optimal" and not self._is_unexplained(start, crept):
                 return crept
             if self._is_unexplained(start, Ending("", stop.x)):
