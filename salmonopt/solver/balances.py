@@ -111,7 +111,7 @@ class Balances:
         miss, slopes, *standing = step.appraise.call([alive, miss, slopes])
         if step.direction:
             change = step.direction.call([miss, slopes])
-            return Compiled(inputs, step.advance.call([*state, *standing, *change]))
+            return Compiled(inputs, ca.cse(step.advance.call([*state, *standing, *change])))
 
         appraise = Compiled(inputs, [miss, slopes, *standing])
         later = [*step.standing, step.change]
