@@ -11,7 +11,7 @@ import numpy as np
 
 from salmonopt.solver.vectorised import vectorise
 
-MANY, BATCH = 400, 8  # points
+MANY, BATCH = 180, 8  # points
 SMALL = 400  # inputs
 NOTHING = ca.SX(0, 1)
 
