@@ -33,7 +33,8 @@ def statements(text):
     """Each statement on one line, under the words that introduce it."""
     found, opening = {}, None
     text = re.sub(r"(?<!\\)%.*\n", "", text)
-    for before, body in re.findall(r"(.*?)\\begin\{align\*\}(.*?)\\end\{align\*\}", text, re.S):
+    parts = re.split(r"\\(?:begin|end)\{align\*\}", text)
+    for before, body in zip(parts[:-1:2], parts[1::2], strict=True):
         opening = before.strip() or opening
         rows = found.setdefault(opening, [])
         for row in re.split(r" \\\\\*?\n& ", body.strip().removeprefix("& ")):
