@@ -10,9 +10,15 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+ZERO = np.zeros(())
+
 
 def _unless_zero(condition: np.ndarray, value: np.ndarray) -> np.ndarray:
-    return np.where(condition, value, 0.0)
+    """Most conditions are the same at every point, and counting is quicker than choosing."""
+    holding = np.count_nonzero(condition)
+    if holding == condition.size:
+        return value
+    return np.where(condition, value, ZERO) if holding else ZERO
 
 
 def _as_number(comparison: np.ufunc) -> Callable[..., np.ndarray]:
@@ -53,7 +59,7 @@ def vectorise(function: ca.Function) -> Callable[..., Any] | None:
     for k in range(function.n_instructions()):
         code = function.instruction_id(k)
         if code == ca.OP_CONST:
-            operands = [np.float64(function.instruction_constant(k))]
+            operands = [np.array(function.instruction_constant(k))]
         elif code in OPERATIONS or code in (ca.OP_INPUT, ca.OP_OUTPUT):
             operands = function.instruction_input(k)
         else:
