@@ -57,16 +57,21 @@ class Step:
         self.standing = Standing(*(ca.SX.sym(name, count) for name in Standing._fields))
         self.change = ca.SX.sym("change", n)
         miss, slopes = ca.SX.sym("miss", len(blocks.of_row)), ca.SX.sym("slopes", len(pattern[0]))
-        self.appraise = ca.Function(
-            "appraise", [self.state.alive, miss, slopes], self._appraised(miss, slopes)
-        )
         change = shortest_in_symbols(pattern, blocks, slopes, -miss)
+        standing, counted = self._standing(miss, slopes), [miss, slopes]
+        if change is None or blocks.are_linked_by(pattern):
+            # A block that is dead, or undefined where it stands, is left out to spare the others.
+            counts = pick(self.state.alive * standing.defined, blocks.of_row)
+            counted = [only_if(counts, miss), only_if(pick(counts, pattern[0]), slopes)]
+        self.appraise = ca.Function(
+            "appraise", [self.state.alive, miss, slopes], [*counted, *standing]
+        )
         self.direction = None if change is None else ca.Function("way", [miss, slopes], [change])
         self.advance = ca.Function(
             "advance", [*self.state, *self.standing, self.change], self._advanced()
         )
 
-    def _appraised(self, miss: ca.SX, slopes: ca.SX) -> list[ca.SX]:
+    def _standing(self, miss: ca.SX, slopes: ca.SX) -> Standing:
         (rows, columns), (_, of_row, count) = self._pattern, self._blocks
         by_stock = self._positive[columns]
         crowding = sum_in(rows[by_stock], len(of_row), pick(slopes, by_stock))
@@ -76,10 +81,7 @@ class Step:
         leverage = largest_in(of_row[of_stocks], count, pick(levers, of_stocks))
         leverage += 1.0 * (np.bincount(of_row, of_stocks, count) == 0)
         defined = is_finite(sum_in(of_row, count, distance + levers))
-        # A block that is dead, or undefined where it stands, is left out to spare the others.
-        counted = pick(self.state.alive * defined, of_row)
-        standing = Standing(largest_in(of_row, count, distance), leverage, defined)
-        return [only_if(counted, miss), only_if(pick(counted, rows), slopes), *standing]
+        return Standing(largest_in(of_row, count, distance), leverage, defined)
 
     def _advanced(self) -> list[ca.SX]:
         state, (worst, leverage, defined) = self.state, self.standing

@@ -27,6 +27,10 @@ class Blocks(NamedTuple):
     def one(cls, variables: int, rows: int) -> "Blocks":
         return cls(np.zeros(variables, int), np.zeros(rows, int), 1)
 
+    def are_linked_by(self, pattern: Pattern) -> bool:
+        rows, columns = pattern
+        return bool((self.of_row[rows] != self.of_variable[columns]).any())
+
 
 def shortest(pattern: Pattern, width: int, entries: np.ndarray, targets: np.ndarray) -> np.ndarray:
     diagonal = np.repeat([[STEP_WEIGHT, -DAMPING / STEP_WEIGHT]], [width, targets.shape[1]], axis=1)
@@ -40,7 +44,7 @@ def shortest_in_symbols(
 ) -> ca.SX | None:
     """None if too many rows hang together. Blocks with no entry between them go side by side."""
     rows, columns = pattern
-    if (blocks.of_row[rows] != blocks.of_variable[columns]).any():
+    if blocks.are_linked_by(pattern):
         blocks = Blocks.one(len(blocks.of_variable), len(blocks.of_row))
     rank = places_within(blocks.of_row)
     if (height := rank.max() + 1) > MOST_ORTHOGONALISED:

@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from salmonopt.solver.compiled import elementwise
-from salmonopt.solver.symbolic import only_if
 
 
 class Ranges:
@@ -17,9 +16,9 @@ class Ranges:
         self.x, self.lower, self.upper = x, lower, upper
         # Tests of the bounds alone drop out where those are constants.
         has_floor, has_top = lower > -np.inf, upper < np.inf
-        self._nearness_to_top = only_if(has_top, 1 / (upper - x))
-        room = 1 / (only_if(has_floor, 1 / (x - lower)) + self._nearness_to_top)
-        self._has_an_end = ca.fmax(has_floor, has_top)
+        self._nearness_to_top = has_top / (upper - x)
+        room = 1 / (has_floor / (x - lower) + self._nearness_to_top)
+        self._has_an_end = 1 - (1 - has_floor) * (1 - has_top)
         self.room = ca.if_else(self._has_an_end, room, ca.fmax(ca.fabs(x), 1))
 
     def moved(self, change: ca.SX) -> ca.SX:
