@@ -75,8 +75,7 @@ class Compiled:
 
     @cached_property
     def by_column(self) -> Callable[..., Any] | None:
-        given = self.function.sx_in()
-        return vectorise(ca.Function("f", given, self.function.call(given), {"cse": True}))
+        return vectorise(self.function)
 
 
 def elementwise(inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> Callable[..., list[Any]]:
