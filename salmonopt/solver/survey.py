@@ -14,6 +14,8 @@ from salmonopt.solver.strides import jittered
 RELUCTANT = 0.03  # stocks settle to the other variables, which give way only if they must
 FEW_STOCKS, WIDENINGS = 6, 3
 RIVALS, REFINEMENTS = 12, 3
+# The last of Newton's steps, which leaves a miss of its square. A waypoint need not be exact.
+LAST_STEP, LAST_STEP_TO_A_WAYPOINT = 3e-7, 1e-3
 
 # Shares of each range. A stock near extinction lives only in a sliver at one end.
 EDGES = np.r_[0, 1, np.geomspace(1e-12, 0.01, 11), 1 - np.geomspace(1e-6, 0.01, 5)]
@@ -57,7 +59,8 @@ class Spread:
         )
         whole = np.zeros((len(starts) * len(shares), len(self.kept)))
         whole[:, self.kept] = line.reshape(len(whole), -1)
-        found, sound = self.survey.settled(whole, RELUCTANT, 12 if positive.any() else 5, 1e-5)
+        steps = 12 if positive.any() else 5
+        found, sound = self.survey.settled(whole, RELUCTANT, steps, LAST_STEP_TO_A_WAYPOINT)
         sound &= (found[:, self.kept][:, positive] > 0).all(axis=1)
         return np.where(sound[:, None], found[:, self.kept], np.nan).reshape(line.shape)
 
@@ -100,7 +103,7 @@ class Survey:
         return found.x, np.asarray(found.alive.any(axis=1))
 
     def _sound(self, x: np.ndarray, ease: np.ndarray | float, steps: int = 25) -> np.ndarray:
-        found, sound = self.settled(x, ease, steps)
+        found, sound = self.settled(x, ease, steps, LAST_STEP)
         return found[sound]
 
     def scattered(self, count: int) -> np.ndarray:
