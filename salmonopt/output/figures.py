@@ -110,7 +110,9 @@ class _Drawing:
             _plain_powers(self.axes.yaxis)
         if chart.from_zero:
             self.axes.set_ylim(0, max(self.axes.get_ylim()[1], 1.05 * self.axes.dataLim.y1))
-        self.axes.set_title(_wrapped(chart.title, 64), loc="left")
+        # Finding room for the title is slow, and it needs none unless the axis has a power of ten.
+        is_plain = 1e-3 < max(map(abs, self.axes.get_ylim())) < 1e9
+        self.axes.set_title(_wrapped(chart.title, 64), loc="left", y=1 if is_plain else None)
         if chart.x_label:
             self.axes.set_xlabel(_wrapped(chart.x_label, 70))
         if chart.y_label:
