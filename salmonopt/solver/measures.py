@@ -112,8 +112,11 @@ class Measures:
     @cached_property
     def gap(self) -> np.ndarray:
         """From each active constraint to its bound."""
-        target = np.where(self.points.row_side < 0, self.bounds.row_lower, self.bounds.row_upper)
-        return np.where(self.active, self.g - target, 0)
+        return self.gap_to(self.points.row_side)
+
+    def gap_to(self, row_side: np.ndarray) -> np.ndarray:
+        target = np.where(row_side < 0, self.bounds.row_lower, self.bounds.row_upper)
+        return np.where(row_side != 0, self.g - target, 0)
 
     @cached_property
     def stationarity(self) -> np.ndarray:

@@ -21,8 +21,11 @@ POLISH_STEPS, BRIEF_POLISH, ACTIVE_SETS, RELEASES = 60, 25, 12, 3
 
 def converge(
     program: Program, points: Points, bounds: Bounds, steps: int, stop_at_bounds: bool = False
-) -> None:
-    """Move all the points, in place, until rounding error is all that is left."""
+) -> Measures | None:
+    """Move all the points, in place, until rounding error is all that is left.
+
+    If they all get there at the same step, gives their measures there.
+    """
     points.x = bounds.placed(points.x, points.side)
     points.y = np.where(points.row_side != 0, points.y, 0)
     moving = np.arange(len(points))
@@ -37,13 +40,15 @@ def converge(
         if may_vanish:
             goes_on &= (current.x >= GONE * current.typical)[:, program.positive].all(axis=1)
         if not goes_on.any():
-            return
+            measures.points = points
+            return measures if len(moving) == len(points) else None
         if not goes_on.all():
             moving, measures = moving[goes_on], measures.take(goes_on)
             current, bounds = measures.points, measures.bounds
         previous = error[goes_on]
         _step(measures, stop_at_bounds)
         points.x[moving], points.y[moving], points.side[moving] = current.x, current.y, current.side
+    return None
 
 
 def _step(measures: Measures, stop_at_bounds: bool) -> None:
@@ -150,8 +155,8 @@ def refine(program: Program, points: Points, steps: int, rounds: int) -> tuple[M
     bounds = program.bounds(points.p)
     points.x = np.clip(points.x, bounds.lower, bounds.upper)
     for revisions_left in range(rounds, -1, -1):
-        converge(program, points, bounds, steps, stop_at_bounds=True)
-        measures = Measures(program, points, bounds)
+        at_hand = converge(program, points, bounds, steps, stop_at_bounds=True)
+        measures = at_hand or Measures(program, points, bounds)
         if not revisions_left or not _revise_active_set(measures):
             break
     measures = with_empty_stocks_priced(measures)
@@ -187,7 +192,7 @@ def _with_likely_active_set(
         np.abs(point.x - np.where(point.side < 0, bounds.lower, bounds.upper))
         / size
         * (point.side != 0),
-        np.abs(Measures(program, point, bounds).gap) / measures.row_size * ~program.equality,
+        np.abs(measures.gap_to(point.row_side)) / measures.row_size * ~program.equality,
     ][0]
     distance = np.nan_to_num(distance, posinf=0)
     return point, np.argsort(-distance)[: np.count_nonzero(distance)]
