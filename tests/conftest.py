@@ -3,6 +3,7 @@ import json
 import os
 import sys
 from dataclasses import dataclass
+from importlib import import_module
 from textwrap import dedent
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +18,10 @@ def pytest_configure(config):
     """Without bytecode, each worker and child process would compile every library anew."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
+    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
+        # These are needed late. Starting on them keeps two workers from compiling the same files.
+        for library in ("pandas", "openpyxl", "scipy.stats"):
+            import_module(library)
 
 
 def pytest_collection_finish(session):
