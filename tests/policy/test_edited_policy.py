@@ -8,13 +8,15 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import salmonopt
+from salmonopt.inputs.cases import load_case
+from salmonopt.studies.policy.analysis import problem_of
+from salmonopt.studies.policy.induction import solve_rule
 
 ONE_RICKER = {"stocks": ["wild"], "recruitment": "ricker", "productivity": 1.5}
 
 
-def escapements(result):
-    fished = result.frame[result.frame["run.wild"].between(1, 2)]
-    return (fished["run.wild"] * (1 - fished["harvest_rate"])).tolist()
+def escapements(runs, rates):
+    return (runs * (1 - rates))[(runs >= 1) & (runs <= 2)].tolist()
 
 
 @pytest.mark.parametrize(("value", "survival"), [(0.5, 1), (0, 0.6), (-0.3, 1.5)])
@@ -28,8 +30,9 @@ def test_policy_follows_the_objective_and_the_recruitment(edit, value, survival)
     target = brentq(
         lambda s: value + survival * math.exp(0.125 + 1.5 * (1 - s)) * (1 - 1.5 * s) - 1, 0, 1
     )
-    found = escapements(salmonopt.policy(path, ONE_RICKER))
-    assert found == approx([target] * len(found), abs=0.015)
+    rule = solve_rule(problem_of(load_case(path, ONE_RICKER), None, 101, 20))
+    found = escapements(rule.levels[0], rule.rate)
+    assert found and found == approx([target] * len(found), abs=0.015)
 
 
 def test_policy_closes_the_fishery_if_spawners_are_worth_more_than_catches(edit):
@@ -41,7 +44,8 @@ def test_policy_closes_the_fishery_if_spawners_are_worth_more_than_catches(edit)
 
 def test_policy_keeps_a_min_escapement():
     result = salmonopt.policy("mixed_stock", ONE_RICKER, min_escapement=0.8)
-    assert escapements(result) == approx([0.8] * len(escapements(result)), abs=1e-12)
+    found = escapements(result.frame["run.wild"], result.frame["harvest_rate"])
+    assert found and found == approx([0.8] * len(found), abs=1e-12)
     assert not result.frame[result.frame["run.wild"] < 0.8]["harvest_rate"].any()
     random, run, catches = np.random.default_rng(5), np.ones(4000), []
     for _ in range(60):
