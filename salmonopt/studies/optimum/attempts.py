@@ -173,16 +173,7 @@ class _Solving:
         if not self.stocks.shared.any():  # each stock has a rate of its own, and lives if it can
             return [frozenset.intersection(*losses)]
         chosen = losses if len(losses) <= EVERY_LOSS else losses[:LIKELIEST_LOSSES]
-        return sorted([*filter(self._lasts, chosen)] or chosen, key=len)
-
-    def _lasts(self, lost: frozenset[int]) -> bool:
-        """Not if they could live wherever the survey lost them: it only started too far off."""
-        if not lost or not self._is_ours(Variant(lost)):
-            return True
-        part = self.whole.varied(Variant(lost)).translation
-        own_rows = np.arange(part.program.m) < part.kept_rows.sum()
-        points = Spread(self.survey, part.kept).points
-        return not (part.program.violations(points, self.p, own_rows)[2] > COMPETITIVE).all()
+        return sorted(chosen, key=len)
 
     def _is_ours(self, variant: Variant) -> bool:
         """Not if the formulation has a branch for it, nor if it would leave nothing to choose."""
