@@ -14,6 +14,8 @@ from salmonopt.solver.strides import jittered
 RELUCTANT = 0.03  # stocks settle to the other variables, which give way only if they must
 FEW_STOCKS, WIDENINGS = 6, 3
 RIVALS, REFINEMENTS = 12, 3
+# Of the largest stock. One on its way to zero can seem to meet its balance beside the others.
+NEGLIGIBLE = 1e-9
 # The last of Newton's steps, which leaves a miss of its square. A waypoint need not be exact.
 LAST_STEP, LAST_STEP_TO_A_WAYPOINT = 3e-7, 1e-3
 
@@ -146,6 +148,7 @@ class Survey:
         apart = np.where(self.program.positive, 2.0, 0) * (np.arange(len(tried)) % 2)[:, None]
         tried = jittered(tried, apart, self.lower, self.upper)
         found = np.vstack([seeds, self._sound(np.vstack([self.hints, tried]), RELUCTANT)])
+        found = np.vstack([found, self._with_missing_stocks(found, count)])
         most = np.zeros(self.program.n)
         for widening in range(WIDENINGS):
             if not (found.max(axis=0, initial=0) > 1.5 * most)[self.program.positive].any():
@@ -158,6 +161,20 @@ class Survey:
             ease = np.vstack([np.ones(near.shape), ease])
             found = np.vstack([found, self._sound(np.vstack([near, along]), ease)])
         return found
+
+    def _with_missing_stocks(self, found: np.ndarray, count: int) -> np.ndarray:
+        """More points, if there is a stock of which those `found` hold at most a trace.
+
+        Stocks may live together only in a narrow band of what is chosen, so all variables give way.
+        """
+        positive = self.program.positive
+        most = found[:, positive].max(axis=0, initial=0)
+        if (most > NEGLIGIBLE * most.max()).all():
+            return found[:0]
+        tried = self.scattered(2 * count)
+        if most.any():
+            tried[::2, positive] = most.max() * np.geomspace(0.01, 1, count)[:, None]
+        return self._sound(tried, 1.0)
 
     def _along_each_stock(
         self, best: np.ndarray, most: np.ndarray, count: int

@@ -122,6 +122,14 @@ def test_random_invasions_match_the_scan(seed):
     assert run.harvest_case == max(optima, key=optima.get)
 
 
+@pytest.mark.parametrize("escapees", [14_000, 14_473, 15_000, 16_000])
+def test_coexistence_is_found_where_it_needs_heavy_fishing(escapees):
+    """With little effort the farmed fish crowd the natives down to a trace."""
+    river = oracles.random_invasion(np.random.default_rng(20610)) | {"escapees": escapees}
+    run = solve("escaped_farmed", river)
+    assert run.objective == approx(oracles.invasion_optima(river)["coexistence"], rel=1e-6)
+
+
 def test_profit_by_stock_is_that_of_table_2():
     after, before = (
         solve("escaped_farmed", fishery="commercial", invaded=invaded).values
