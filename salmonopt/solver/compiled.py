@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from salmonopt.solver.shelves import charge
 from salmonopt.solver.vectorised import vectorise
 
 MANY, BATCH = 180, 8  # points
@@ -40,6 +41,7 @@ class Compiled:
         given, found = column(inputs), ca.densify(column(outputs))
         self._small = given.numel() <= SMALL
         self.function = ca.Function("f", [given], [found])
+        charge(self.function)
         self._spans = list(pairwise(accumulate((out.numel() for out in outputs), initial=0)))
         self._one, self._in_use = _Tied(self.function, 1), threading.Lock()
 

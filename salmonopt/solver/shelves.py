@@ -14,6 +14,7 @@ import casadi as ca
 T = TypeVar("T")
 # In scalar operations, each of which takes about 300 bytes to keep.
 ROOM, SHELF, FOR_EACH_VARIABLE = 100_000, 300, 15
+INSTRUCTIONS_TO_AN_OPERATION = 4
 
 
 class Symbols(NamedTuple):
@@ -51,9 +52,13 @@ class _Memory:
                 self._filled += weight
         return kept[0]
 
+    def charge(self, function: ca.Function) -> None:
+        """Compiled derivatives can outweigh their model by far, and may be on any shelf."""
+        self._filled += function.n_instructions() // INSTRUCTIONS_TO_AN_OPERATION
+
 
 _MEMORY = _Memory()
-recall, forget = _MEMORY.recall, _MEMORY.forget
+recall, charge, forget = _MEMORY.recall, _MEMORY.charge, _MEMORY.forget
 
 
 class Shelf:

@@ -310,6 +310,17 @@ def test_what_is_kept_of_earlier_models_is_bounded(monkeypatch):
     assert 0 < sum(shelf() is not None for shelf in kept) <= 2 * (1 + 1000 // shelves.SHELF)
 
 
+def test_dense_derivatives_count_toward_what_is_kept(monkeypatch):
+    monkeypatch.setattr(shelves, "ROOM", 5000)
+    x, kept = ca.SX.sym("x", 120), []
+    for k in range(1, 5):
+        f = ca.exp(k * ca.sumsqr(x))
+        shelf = shelves.Shelf.of(x[0], f)
+        shelf.get("hessian", lambda f=f: Compiled([x], [ca.vec(ca.hessian(f, x)[0])]))
+        kept.append(weakref.ref(shelf))
+    assert [shelf() is not None for shelf in kept] == [False, False, True, True]
+
+
 def test_threads_can_share_a_compiled_function():
     x = ca.SX.sym("x")
     doubled = Compiled([x], [2 * x])
