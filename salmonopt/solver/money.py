@@ -16,6 +16,10 @@ class Money:
     """Of a whole model. Through time the numeraire has a member for each year."""
 
     def __init__(self, translation: Translation, numeraire: Any) -> None:
+        if not isinstance(numeraire, pyo.Component):
+            raise InputError(
+                "m.numeraire must be a component: write m.numeraire = pyo.Expression(expr=...)."
+            )
         self.translation, self.items = translation, list(numeraire.values())
         self.is_objective = numeraire.ctype is pyo.Objective
         self.unit = described(numeraire.doc)[1] or "money"

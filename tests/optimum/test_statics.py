@@ -14,6 +14,17 @@ def binding(answer):
     return answer.to_dict()["branch"], {k for k, v in answer.shadow_prices.items() if v}
 
 
+@pytest.mark.parametrize("numeraire", ["m.x[1]", "2*m.x[1]", "5"])
+def test_a_numeraire_that_is_no_component_is_refused(formulation, numeraire):
+    body = f"""
+    m.x = pyo.Var([1, 2], bounds=(0, 1))
+    m.o = pyo.Objective(expr=m.x[1] + m.x[2])
+    m.numeraire = {numeraire}
+    """
+    with pytest.raises(salmonopt.InputError, match=r"m.numeraire = pyo.Expression"):
+        salmonopt.run(formulation(body))
+
+
 def test_the_money_price_of_a_spawner_is_the_marginal_class_value():
     data = salmonopt.run("sea_lice").to_dict()
     assert data["money_unit"] == "thousand NOK"
