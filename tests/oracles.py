@@ -384,7 +384,9 @@ class EditedRiver:
 
     def optimum(self):
         """The objective and the rates; None if nothing lives."""
-        grid = [0.0, self.e["strays"], *np.geomspace(1e-3, 1e5, 1500).tolist()]
+        # A river that lives on its strays has its equilibria in a sliver just above them.
+        above_strays = self.e["strays"] * (1 + np.r_[0, np.geomspace(1e-5, 1, 400)])
+        grid = [0.0, *above_strays.tolist(), *np.geomspace(1e-3, 1e5, 1500).tolist()]
         best, spawners = maximise(self.objective, sorted(set(grid)))
         return (best, self.rates(spawners)) if math.isfinite(best) else None
 

@@ -336,7 +336,7 @@ def check_random_edit(tmp_path, seed):
     assert run.status == "extinct" or drawn_off_its_curve(run) < 1e-9
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(16), 30041])
 def test_random_edits_of_a_river_match_the_search(tmp_path, seed):
     check_random_edit(tmp_path, seed)
 
