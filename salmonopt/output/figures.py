@@ -111,7 +111,8 @@ class _Drawing:
         if chart.from_zero:
             self.axes.set_ylim(0, max(self.axes.get_ylim()[1], 1.05 * self.axes.dataLim.y1))
         # Finding room for the title is slow, and it needs none unless the axis has a power of ten.
-        is_plain = 1e-3 < max(map(abs, self.axes.get_ylim())) < 1e9
+        least, most = STYLE["axes.formatter.limits"]
+        is_plain = 10 ** (least + 1) < max(map(abs, self.axes.get_ylim())) < 10 ** (most - 1)
         self.axes.set_title(_wrapped(chart.title, 64), loc="left", y=1 if is_plain else None)
         if chart.x_label:
             self.axes.set_xlabel(_wrapped(chart.x_label, 70))
