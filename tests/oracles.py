@@ -159,6 +159,13 @@ class River:
         return prices
 
 
+def baseline_yield(rates):
+    """economic_yield's yearly harvest value at its own parameters, in closed form."""
+    returning = np.array([0.25, 0.125])
+    eggs = (returning * [1, 2.4]) @ (1 - np.asarray(rates))
+    return (returning * [300, 825]) @ rates * 100 * (20 - 1 / eggs)
+
+
 def harvest_case(rates):
     """The papers' number for a pattern of rates; None if it is no such pattern."""
     partly = sum(1e-7 < rate < 1 - 1e-7 for rate in rates)

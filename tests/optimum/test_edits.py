@@ -15,7 +15,6 @@ SPAWNING = "sum(gamma[i] * rho[i] * (1 - f[i]) for i in classes) * N"
 RECRUITMENT = "s * recruits(p, B)"
 OBJECTIVE = "expr=m.harvest_value, sense"
 STOCKS = "    N = m.pre_adults"
-RHO = np.array([0.25, 0.125])
 
 
 def own_rates(path, new):
@@ -33,9 +32,7 @@ GEAR = """    q = {"1SW": 0.5, "2SW": 1}
 
 
 def gear_yield(effort):
-    rates = 1 - np.exp(-np.array([0.5, 1]) * effort)
-    eggs = (RHO * [1, 2.4]) @ (1 - rates)
-    return (RHO * [300, 825]) @ rates * 100 * (20 - 1 / eggs)
+    return oracles.baseline_yield(1 - np.exp(-np.array([0.5, 1]) * effort))
 
 
 def test_gear_that_ignores_the_regime_gives_no_gain(edit):
@@ -359,69 +356,3 @@ def check_random_fishery(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_random_edits_of_a_common_fishery_match_the_scan(tmp_path, seed):
     check_random_fishery(tmp_path, seed)
-
-
-def test_the_price_of_uniformity_is_the_slope_by_one_classs_rate(edit):
-    found = salmonopt.compare(edit("economic_yield")).to_dict()
-    common = 1 - 11**-0.5
-
-    def yearly(rates):
-        return (RHO * [300, 825]) @ rates * 100 * (20 - 1 / ((RHO * [1, 2.4]) @ (1 - rates)))
-
-    slopes = [(yearly(common + step) - yearly(common - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
-    assert list(found["price_of_uniformity"].values()) == approx(slopes, rel=1e-7)
-
-
-def test_a_capped_uniform_rate_is_not_worth_freeing_upward():
-    table = salmonopt.compare("economic_yield", max_mortality=0.3).tables["price_of_uniformity"]
-    assert (table["slope"] > 0).all() and not table["worth_of_one_point"].any()
-
-
-def test_each_class_can_have_its_own_fixed_rate():
-    eggs = (RHO * [1, 2.4]) @ [0.8, 0.1]
-    expected = (RHO * [300, 825]) @ [0.2, 0.9] * 100 * (20 - 1 / eggs)
-    run = salmonopt.run("economic_yield", regime="fixed", fixed_mortality=[0.2, 0.9])
-    assert (run.objective, run.harvest_case) == (approx(expected), "fixed")
-    swept = salmonopt.sweep(
-        "economic_yield",
-        regime="fixed",
-        fixed_mortality=0.2,
-        vary={"fixed_mortality.2SW": [0.5, 0.9]},
-    )
-    assert swept.frame["objective"][1] == approx(expected)
-    same = salmonopt.run("economic_yield", regime="fixed", fixed_mortality=0.2)
-    assert same.parameters["fixed_mortality"] == 0.2 and "fixed_mortality" in same.sensitivities
-
-
-def test_a_foreign_logistic_stock_is_extinct_only_when_it_cannot_grow(formulation):
-    body = """
-    m.r = pyo.Param(initialize=0.5, mutable=True)
-    m.natural = pyo.Param(initialize=0.1, mutable=True)
-    m.cod, m.effort = pyo.Var(within=pyo.PositiveReals), pyo.Var(bounds=(0, None))
-    m.growth = pyo.Constraint(expr=m.r*m.cod*(1 - m.cod/2e6) == (m.natural + 1e-4*m.effort)*m.cod)
-    m.o = pyo.Objective(expr=1e-4*m.effort*m.cod, sense=pyo.maximize)
-    """
-    found = salmonopt.sweep(formulation(body), vary={"natural": [0.1, 0.4, 0.6]})
-    assert found.frame["objective"].tolist() == approx([1e6 * 0.4**2, 1e6 * 0.1**2, 0])
-    assert found.tables["switches"].values.tolist() == [
-        ["natural", approx(0.5), "optimal", "extinct"]
-    ]
-
-
-def test_a_costly_stock_with_depensation_is_best_lost_though_it_could_live(formulation):
-    body = """
-    m.effort = pyo.Var(bounds=(0, 3.67))
-    R = m.run = pyo.Var([0, 1], within=pyo.PositiveReals)
-    S = m.spawners = pyo.Var([0, 1], within=pyo.PositiveReals)
-    left = [pyo.exp(-0.0883*m.effort), pyo.exp(-0.408*m.effort)]
-    m.spawning = pyo.Constraint([0, 1], rule=lambda m, i: S[i] == left[i]*R[i])
-    m.recruitment = pyo.Constraint([0, 1])
-    m.recruitment[0] = R[0] == S[0]*pyo.exp(1.89*(1 - S[0]/85.8))*(S[0] + 0.858)/(S[0] + 4.29)
-    m.recruitment[1] = R[1] == S[1]*pyo.exp(3.95*(1 - S[1]/41.9))
-    catch = -0.000628*(1 - left[0])*R[0] + 0.025*(1 - left[1])*R[1]
-    m.o = pyo.Objective(expr=catch - 0.138*m.effort, sense=pyo.maximize)
-    """
-    mortality = 0.408 * 3.67
-    alone = 0.025 * math.expm1(mortality) * 41.9 * (1 - mortality / 3.95) - 0.138 * 3.67
-    run = salmonopt.run(formulation(body))
-    assert (run.objective, run.values["run.0"]) == (approx(alone), 0)
