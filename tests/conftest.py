@@ -30,6 +30,12 @@ def pytest_collection_finish(session):
     gc.freeze()
 
 
+def pytest_runtest_logfinish():
+    """A test's Pyomo models are cycles, which cost least to free just after their use."""
+    if gc.get_count()[0] > 5000:
+        gc.collect(0)
+
+
 def pytest_sessionfinish(session):
     gc.freeze()  # or pytest collects several times more on its way out
 
