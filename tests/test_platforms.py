@@ -1,5 +1,6 @@
 """Signals, spawned processes, narrow encodings and the limits of libraries."""
 
+import faulthandler
 import io
 import logging
 import os
@@ -60,13 +61,31 @@ def test_ctrl_c_stops_scip(monkeypatch, ctrl_c):
     scip = pytest.importorskip("pyscipopt")
 
     class Interrupted(scip.Model):
-        def optimize(self):
+        def optimizeNogil(self):
             self.attachEventHandlerCallback(lambda *_: ctrl_c(), [scip.SCIP_EVENTTYPE.NODEFOCUSED])
-            super().optimize()
+            super().optimizeNogil()
 
     monkeypatch.setattr(scip, "Model", Interrupted)
     with pytest.raises(KeyboardInterrupt):
         salmonopt.run("escaped_farmed", certify=True)
+
+
+def test_a_long_log_does_not_stall_scip(monkeypatch):
+    scip = pytest.importorskip("pyscipopt")
+
+    class Talkative(scip.Model):
+        def __init__(self):
+            super().__init__()
+            self.setParams({"display/verblevel": 5, "display/lpinfo": True})  # more than a pipeful
+
+    monkeypatch.setattr(scip, "Model", Talkative)
+    # No Python code could run to end the stall, so this ends the process.
+    faulthandler.dump_traceback_later(120, exit=True, file=sys.__stderr__)
+    try:
+        run = salmonopt.run("sea_lice", certify=True)
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+    assert run.to_dict()["optimality"] == "proved" and scip.Model is Talkative
 
 
 UNGUARDED = """

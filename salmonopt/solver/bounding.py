@@ -103,6 +103,26 @@ def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
         yield model
 
 
+@contextmanager
+def _other_threads_running() -> Iterator[None]:
+    """Pyomo calls SCIP with Python's lock held, yet drains its log from a pipe in another thread.
+
+    A long search would fill that pipe and wait for ever, whatever its time limit.
+    """
+    import pyscipopt
+
+    locking: Any = pyscipopt.Model
+
+    class Unlocking(locking):
+        optimize = locking.optimizeNogil
+
+    pyscipopt.Model = Unlocking
+    try:
+        yield
+    finally:
+        pyscipopt.Model = locking
+
+
 def _solved(
     translation: Translation, model: Any, incumbent: float, seconds: float, nodes: int
 ) -> Bound:
@@ -113,7 +133,7 @@ def _solved(
     if math.isfinite(incumbent):
         options["limits/dual"] = translation.sense * (incumbent - AIMED_GAP * abs(incumbent))
     try:
-        with LoggingIntercept(level=logging.WARNING, module="pyomo"):
+        with LoggingIntercept(level=logging.WARNING, module="pyomo"), _other_threads_running():
             result = SolverFactory("scip_direct").solve(
                 model,
                 time_limit=seconds,
