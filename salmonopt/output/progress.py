@@ -1,13 +1,14 @@
 """One line of progress on a terminal, and silence anywhere else."""
 
+import os
 import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 QUIET_SECONDS, TICK_SECONDS = 1.0, 0.25
 BAR_WIDTH = 24
@@ -32,6 +33,22 @@ class _Task:
         return line
 
 
+def _own_stderr() -> AbstractContextManager[TextIO]:
+    """A copy that still leads to the terminal while Pyomo captures a solver's output."""
+    try:
+        return open(os.dup(sys.stderr.fileno()), "w", encoding="ascii", errors="replace")
+    except (AttributeError, OSError):
+        return nullcontext(sys.stderr)
+
+
+def _columns(stream: TextIO) -> int:
+    try:
+        columns = os.get_terminal_size(stream.fileno()).columns
+    except (AttributeError, OSError):
+        columns = 0
+    return columns or shutil.get_terminal_size().columns
+
+
 class _Display:
     """Shows the outermost task, or else just the time. A thread keeps it moving."""
 
@@ -40,6 +57,7 @@ class _Display:
         self._began, self._width = 0.0, 0
         self._stop, self._drawing = threading.Event(), threading.Lock()
         self._thread: threading.Thread | None = None
+        self._stream, self._opened = sys.stderr, ExitStack()
 
     @contextmanager
     def running(self, wanted: bool) -> Iterator[None]:
@@ -53,6 +71,7 @@ class _Display:
 
     def _switch(self, wanted: bool) -> None:
         if wanted and not self._thread:
+            self._stream = self._opened.enter_context(_own_stderr())
             self._stop.clear()
             self._thread = threading.Thread(target=self._tick, daemon=True)
             self._thread.start()
@@ -60,7 +79,8 @@ class _Display:
             self._stop.set()
             self._thread.join()
             self._thread = None
-            self._write("")
+            with self._opened:
+                self._write("")
 
     def begin(self) -> None:
         """Unless it is running. A loop that ended in an error may have left its task behind."""
@@ -78,10 +98,10 @@ class _Display:
             self._write(outermost[0].line(spent) if outermost else f"Working... {spent:.0f} s")
 
     def _write(self, line: str) -> None:
-        line = line[: shutil.get_terminal_size().columns - 1]  # a wrapped line cannot be erased
+        line = line[: _columns(self._stream) - 1]  # a wrapped line cannot be erased
         with self._drawing:
             if line or self._width:
-                print(f"\r{line:{self._width or 1}}\r", end="", file=sys.stderr, flush=True)
+                print(f"\r{line:{self._width or 1}}\r", end="", file=self._stream, flush=True)
             self._width = len(line)
 
 

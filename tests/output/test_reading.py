@@ -1,11 +1,14 @@
 """What a reader meets first, in a terminal and on a page."""
 
 import io
+import os
 import re
+import select
 import time
-from contextlib import redirect_stderr
+from contextlib import ExitStack, redirect_stderr
 
 import pytest
+from pyomo.common.tee import capture_output, redirect_fd
 from rich.cells import cell_len
 from support import ROOT
 
@@ -124,6 +127,23 @@ def test_a_sweep_shows_its_rows_on_a_terminal_and_nowhere_else(hurried):
         with redirect_stderr(stream):
             salmonopt.sweep("economic_yield", vary={"price.1SW": [150, 160, 170]})
         assert "3/3" in stream.getvalue() if stream.isatty() else not stream.getvalue()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a POSIX terminal")
+def test_progress_fits_its_terminal_while_a_solvers_output_is_captured():
+    import termios
+
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 20))
+    with ExitStack() as stack:
+        stack.callback(os.close, screen)
+        stack.callback(os.close, terminal)
+        stack.enter_context(redirect_fd(2, terminal))
+        stack.enter_context(redirect_stderr(stack.enter_context(open(2, "w", closefd=False))))
+        with progress.progress_bar("Proving", 2) as advance, capture_output(capture_fd=True):
+            advance(1)
+        assert select.select([screen], [], [], 10)[0]
+        assert os.read(screen, 21) == b"\rProving [##########\r"
 
 
 def test_work_that_fails_is_not_left_on_show(hurried):
