@@ -69,7 +69,8 @@ def deliver(
         files.refuse_to_replace(reads, out or ())
         with interruptible(), ticking():
             result = compute()
-        text = files.as_json(result.to_dict()) if as_json else as_text(result._content, everything)
+            content = result._content
+            text = files.as_json(result.to_dict()) if as_json else as_text(content, everything)
         try:
             # Files come first, so that a reader who closes the pipe early does not lose them.
             _save(result, out or ())
@@ -96,9 +97,9 @@ def deliver(
             raise typer.Exit(error.exit_status) from None
         tell(f"Unexpected {type(error).__name__}: {error}. Add --debug to see where.")
         raise typer.Exit(4) from None
-    if result._content.exit_status and (as_json or not sys.stdout.isatty()):
+    if content.exit_status and (as_json or not sys.stdout.isatty()):
         tell(result.finding)
-    raise typer.Exit(result._content.exit_status)
+    raise typer.Exit(content.exit_status)
 
 
 def _save(result: Result, paths: Sequence[Path]) -> None:

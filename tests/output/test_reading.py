@@ -13,7 +13,7 @@ from rich.cells import cell_len
 from support import ROOT
 
 import salmonopt
-from salmonopt.output import progress
+from salmonopt.output import files, progress
 from salmonopt.output.reading import percentage, rounded
 
 
@@ -144,6 +144,19 @@ def test_progress_fits_its_terminal_while_a_solvers_output_is_captured():
             advance(1)
         assert select.select([screen], [], [], 10)[0]
         assert os.read(screen, 21) == b"\rProving [##########\r"
+
+
+def test_progress_goes_on_until_the_text_is_ready(hurried, cli, monkeypatch):
+    terminal = Terminal()
+
+    def slowly(data):
+        terminal.truncate(0)
+        terminal.wait_for("Working...")
+        return "{}"
+
+    monkeypatch.setattr(files, "as_json", slowly)
+    with redirect_stderr(terminal):
+        assert cli("list", "--json").out == "{}\n"
 
 
 def test_work_that_fails_is_not_left_on_show(hurried):
