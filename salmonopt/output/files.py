@@ -1,10 +1,13 @@
 """Choosing a file's format from its name, and writing it."""
 
 import json
+import re
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+
+import orjson
 
 from salmonopt.errors import InputError
 from salmonopt.output.content import Content
@@ -31,7 +34,12 @@ def refuse_to_replace(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
 
 
 def as_json(data: dict[str, Any]) -> str:
-    return json.dumps(data, indent=2, allow_nan=False)
+    """In ASCII, so that it survives any encoding and cannot steer a terminal."""
+    try:
+        text = orjson.dumps(data, option=orjson.OPT_INDENT_2).decode()  # many times as fast
+    except orjson.JSONEncodeError:  # an integer past 64 bits, or a file name that is no Unicode
+        return json.dumps(data, indent=2, allow_nan=False)
+    return re.sub(r"[^\x00-\x7e]", lambda match: json.dumps(match[0])[1:-1], text)
 
 
 def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> None:

@@ -4,13 +4,14 @@ import csv
 import json
 import shutil
 
+import numpy as np
 import openpyxl
 import pytest
 from pytest import approx
 from support import EXAMPLES, svg_text
 
 import salmonopt
-from salmonopt.output import page
+from salmonopt.output import files, page
 
 NAMES = ["=1+1", "<img src=x onerror=alert(1)>", "[bold]", "$x$", "_a\x1b[31m"]
 TYPED = NAMES[:4]
@@ -46,6 +47,18 @@ def test_text_cannot_run_from_a_csv(cli, tmp_path):
     with open("x.csv", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [row["scenario"] for row in rows] == ["'=1+1", "'@a,b", "'-x"]
+
+
+@pytest.mark.parametrize("rare", [2**63, 2**70, "r\udcf8d.csv", np.str_("Åelva")], ids=ascii)
+def test_json_is_ascii_and_reads_back_exactly(rare):
+    floats = np.random.default_rng(0).integers(2**64, size=500, dtype=np.uint64).view(float)
+    data = {
+        "names": [*NAMES, "Målselv \U0001f41f", "\x7f\x9b\u202e", '\\u00e5"\n', rare],
+        "μ": [*floats[np.isfinite(floats)].tolist(), 1e22, 5e-324, 3.0, 3, True, None, [], {}],
+    }
+    text = files.as_json(data)
+    assert text.isascii() and text.replace("\n", "").isprintable()
+    assert json.dumps(json.loads(text)) == json.dumps(data)
 
 
 def test_the_page_in_a_browser(awkward, tmp_path):
