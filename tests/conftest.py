@@ -3,8 +3,8 @@ import json
 import os
 import sys
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from textwrap import dedent
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -73,25 +73,9 @@ def cli(command_line, tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def formulation(tmp_path):
-    """Writes a formulation from the body of its build function, whose first line is line 7."""
+    from support import written_formulation  # late, as below
 
-    def write(body, parameters="pass", extra=""):
-        lines = [
-            "import math, pydantic, pyomo.environ as pyo",
-            "class Parameters(pydantic.BaseModel):",
-            f"    {parameters}",
-            "",
-            "def build(p):",
-            "    m = pyo.ConcreteModel()",
-            *(f"    {line}" for line in dedent(body).strip().splitlines()),
-            "    return m",
-            dedent(extra),
-        ]
-        path = tmp_path / "model.py"
-        path.write_text("\n".join(lines), encoding="utf-8")
-        return path
-
-    return write
+    return partial(written_formulation, tmp_path)
 
 
 @pytest.fixture(params=["bundled", "released"])

@@ -1,5 +1,6 @@
 import sys
 from pathlib import Path
+from textwrap import dedent
 from xml.etree import ElementTree
 
 import numpy as np
@@ -20,6 +21,24 @@ def solve(case, settings=None, **more):
 
 def svg_text(data):
     return " ".join(ElementTree.fromstring(data).itertext())
+
+
+def written_formulation(folder, body, parameters="pass", extra=""):
+    """A formulation from the body of its build function, whose first line is line 7."""
+    lines = [
+        "import math, pydantic, pyomo.environ as pyo",
+        "class Parameters(pydantic.BaseModel):",
+        f"    {parameters}",
+        "",
+        "def build(p):",
+        "    m = pyo.ConcreteModel()",
+        *(f"    {line}" for line in dedent(body).strip().splitlines()),
+        "    return m",
+        dedent(extra),
+    ]
+    path = folder / "model.py"
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return path
 
 
 def edited(name, folder, *changes, released=False):

@@ -10,8 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from support import COMMAND, ROOT
+from support import COMMAND, ROOT, written_formulation
 
+import salmonopt
 from salmonopt import storage
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 
@@ -44,19 +45,29 @@ def wait_for(condition):
     return found
 
 
+def gated_model(folder):
+    body, starts = GATED.format(folder=str(folder)), "starts = lambda p, branch: [{'x': 0.5}]"
+    return written_formulation(folder, body, "a: float = 0; b: float = 0", starts)
+
+
 @pytest.fixture
-def gated(formulation, tmp_path):
-    body = GATED.format(folder=str(tmp_path))
-    path = formulation(
-        body, "a: float = 0; b: float = 0", "starts = lambda p, branch: [{'x': 0.5}]"
-    )
-    return ["sweep", str(path), "--vary", "a=0:1:10000"]
+def gated(tmp_path):
+    return ["sweep", str(gated_model(tmp_path)), "--vary", "a=0:1:10000"]
 
 
 def whole(cli, tmp_path, words):
     (tmp_path / "gate").touch()
     assert cli(*words, "--out", "whole.csv").status == 0
     return (tmp_path / "whole.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    """The CSV of the gated sweep, when nothing holds it up."""
+    folder = tmp_path_factory.mktemp("uninterrupted")
+    (folder / "gate").touch()
+    salmonopt.sweep(gated_model(folder), vary={"a": "0:1:10000"}, out=folder / "x.csv")
+    return (folder / "x.csv").read_bytes()
 
 
 @pytest.mark.parametrize(("count", "chunks"), [(2000, 1), (2001, 2), (10_000, 5)])
@@ -79,7 +90,7 @@ def test_results_do_not_depend_on_jobs(cli, tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 @pytest.mark.parametrize(("how", "jobs"), [("SIGKILL", "1"), ("SIGINT", "1"), ("SIGINT", "2")])
-def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, how, jobs):
+def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, uninterrupted, how, jobs):
     words = [*gated, "--out", "x.csv"]
     sweep = subprocess.Popen(
         [*COMMAND, *words, "--jobs", jobs],
@@ -96,7 +107,7 @@ def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, how, jobs):
     message = sweep.communicate(timeout=60)[1]
     assert how == "SIGKILL" or (sweep.returncode == 130 and "--resume" in message)
     assert not (tmp_path / "x.csv").exists()
-    expected = whole(cli, tmp_path, gated)
+    (tmp_path / "gate").touch()
 
     assert "--resume" in cli(*words).err
     changed = cli(*words, "--resume", "--set", "b=1")
@@ -104,13 +115,15 @@ def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, how, jobs):
     damaged = min(tmp_path.glob("x.csv.partial/*.npz"))
     damaged.write_bytes(damaged.read_bytes()[:-50])
     assert cli(*words, "--resume").status == 0
-    assert (tmp_path / "x.csv").read_bytes() == expected
+    assert (tmp_path / "x.csv").read_bytes() == uninterrupted
     assert not (tmp_path / "x.csv.partial").exists()
 
 
 @pytest.mark.parametrize("files_that_fit", [3, 6])
-def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, gated, files_that_fit):
-    expected = whole(cli, tmp_path, gated)
+def test_a_full_disk_loses_nothing(
+    cli, tmp_path, monkeypatch, gated, uninterrupted, files_that_fit
+):
+    (tmp_path / "gate").touch()
     room = iter(range(files_that_fit))
 
     def sync(descriptor):
@@ -123,22 +136,19 @@ def test_a_full_disk_loses_nothing(cli, tmp_path, monkeypatch, gated, files_that
     assert ran.status != 0 and "No space left" in ran.err and "--resume" in ran.err
     assert not (tmp_path / "x.csv").exists()
     assert cli(*gated, "--out", "x.csv", "--resume").status == 0
-    assert (tmp_path / "x.csv").read_bytes() == expected
+    assert (tmp_path / "x.csv").read_bytes() == uninterrupted
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
-def test_a_cluster_finishes_after_losing_a_worker(cli, tmp_path, gated):
+def test_a_cluster_finishes_after_losing_a_worker(cli, tmp_path, gated, uninterrupted):
     distributed = pytest.importorskip("distributed")
-    expected, model = whole(cli, tmp_path, gated), tmp_path / "model.py"
-    for mark in [tmp_path / "gate", *tmp_path.glob("waiting-*")]:
-        mark.unlink()
 
     def kill_a_busy_worker():
         try:
             busy = wait_for(
                 lambda: [w for w in workers if (tmp_path / f"waiting-{w.pid}").exists()]
             )
-            model.unlink()  # the workers need no copy
+            (tmp_path / "model.py").unlink()  # the workers need no copy
             busy[0].kill()
         finally:
             (tmp_path / "gate").touch()
@@ -157,4 +167,4 @@ def test_a_cluster_finishes_after_losing_a_worker(cli, tmp_path, gated):
         ran = cli(*gated, "--scheduler", address, "--out", "x.csv")
         killing.result()
     assert ran.status == 0, ran.err
-    assert (tmp_path / "x.csv").read_bytes() == expected
+    assert (tmp_path / "x.csv").read_bytes() == uninterrupted
