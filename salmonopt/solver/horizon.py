@@ -15,6 +15,7 @@ from salmonopt.solver.program import Program, pick
 
 # Ranges of discount factors: what a window holds, what IPOPT can resolve, and what is kept of it.
 SEEN, RESOLVED, KEPT = 1e-10, 1e-7, 1e-3
+KEPT_WITH_CARE = 3e-2  # the last years kept are then sharp enough to tell plans that nearly tie
 PROJECTION_STEPS = 90
 
 
@@ -23,7 +24,8 @@ def run_in_windows(
 ) -> Stop:
     bounds = program.bounds(p[None])
     discount = bounds.discount[0]
-    if discount.min() >= (KEPT if effort.in_windows else RESOLVED) * discount.max():
+    kept = KEPT_WITH_CARE if effort.in_windows else KEPT
+    if discount.min() >= (kept if effort.in_windows else RESOLVED) * discount.max():
         return run_ipopt(program, p, start, scale, effort)
     term_discount = _latest(program.terms, program.x, discount)
     row_discount = _latest(program.g, program.x, discount)
@@ -43,13 +45,13 @@ def run_in_windows(
         stop.iterations = max(stop.iterations, found.iterations)
         stop.x[free], stop.y[rows], stop.status = found.x, found.y, found.status
         stop.scale[free] = found.scale
-        if found.status not in CONVERGED or discount.min() >= KEPT * first:
+        if found.status not in CONVERGED or discount.min() >= kept * first:
             return stop
         # Stocks may have drifted orders of magnitude from the start, so shift the rest with them.
-        lately = program.positive & (discount >= KEPT * first) & (discount < 10 * KEPT * first)
+        lately = program.positive & (discount >= kept * first) & (discount < 10 * kept * first)
         drift = np.quantile(stop.x[lately] / start[lately], 0.75) if lately.any() else 1
         guess = np.where(program.positive, drift * start, start)
-        first = discount[discount < KEPT * first].max()
+        first = discount[discount < kept * first].max()
 
 
 def projected(program: Program, p: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ class Effort:
     patience: float = np.inf  # iterations without progress
     known: Sequence[np.ndarray] = ()
     ipopts_defaults: bool = False
-    in_windows: bool = False  # for a path, even if one run could resolve all its years
+    in_windows: bool = False  # short ones, even if one run could resolve all of a path
     radius: float = np.inf  # how far a stock may go, as a share of its size; others go further
 
     @classmethod

@@ -161,10 +161,11 @@ class Search:
             ending = self._finish(stop, stop.scale if dated else first.scale)
             conclusive = ending.kind in ("optimal", "infeasible", "unbounded", "undefined")
             hopeless = (ending.kind == "vanished" and not dated) or not np.isfinite(stop.x).all()
-            spent = attempt == RESCALINGS or stop.status == OUT_OF_ITERATIONS or is_spare
-            if conclusive or hopeless or spent:
+            wants_windows = dated and not attempt  # some years may have weighed too little
+            ran_out = stop.status == OUT_OF_ITERATIONS and not wants_windows
+            if conclusive or hopeless or ran_out or attempt == RESCALINGS or is_spare:
                 break
-            if dated and not attempt:  # the last years may have weighed too little to be solved
+            if wants_windows:
                 stop = self._run_ipopt(start, scale, replace(effort, in_windows=True))
             else:  # the start may have been of the wrong size, and the scaling with it
                 stop = self._run_ipopt(stop.x, scale, effort)
