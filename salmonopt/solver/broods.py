@@ -16,6 +16,7 @@ from salmonopt.solver.program import Program
 
 NEARBY_YEARS = 6
 ALL_BUT_GONE, GONE = 1e-5, 1e-13  # of the largest stock in nearby years
+NO_EFFECT = GONE**2
 
 
 def usual_sizes(program: Program, p: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -38,8 +39,10 @@ def best_sides_of_idle(measures: Measures) -> np.ndarray:
     rows, columns = program.hessian_pattern
     one_more = np.where(program.floating & (points.x == 0), points.typical, 0)
     slope = sum_by(rows, program.n, measures.hessian * one_more[:, columns])
-    effect = sum_by(program.jacobian_pattern[1], program.n, np.abs(measures.jacobian))
-    nothing = GONE**2 * np.abs(slope)
-    idle = ~program.floating & (effect <= nothing) & (np.abs(measures.slope) <= nothing)
+    rows, columns = program.jacobian_pattern
+    # As a share of each row, since a dwindling stock makes any effect small in fish.
+    shares = np.abs(measures.jacobian) * measures.size[:, columns] / measures.row_size[:, rows]
+    idle = ~program.floating & (sum_by(columns, program.n, shares) <= NO_EFFECT)
+    idle &= np.abs(measures.slope) <= NO_EFFECT * np.abs(slope)
     idle &= np.isfinite(np.where(slope > 0, bounds.lower, bounds.upper))
     return np.where(idle, -np.sign(slope), 0).astype(np.int8)

@@ -33,7 +33,9 @@ class Measures:
         self.row_size = row_size + np.abs(self.g) + TINY
         self.free = points.side == 0
         self.active = points.row_side != 0
-        heaviest = worst(self.weight / bounds.discount)
+        # One weight beside an empty year can be all but infinite, and would excuse every residual.
+        current = self.weight / bounds.discount
+        heaviest = np.quantile(current, 0.75, axis=1) if program.floating.any() else worst(current)
         self.heaviest = np.where(heaviest > 0, heaviest, 1)
         self.reference = self.heaviest[:, None] * bounds.discount
 
@@ -44,9 +46,11 @@ class Measures:
         inward *= ~np.isfinite(f + weight.sum(axis=1, keepdims=True))
         if not inward.any():
             return exact
-        self.defined_at = points.x + inward * np.maximum(4e-16 * np.abs(points.x), 1e-100)
+        # A trace must be negligible even beside a stock that has dwindled for centuries.
+        trace = np.minimum(1e-100, np.where(self.program.floating, 1e-32 * self.size, 1))
+        self.defined_at = points.x + inward * np.maximum(4e-16 * np.abs(points.x), trace)
         if self.program.floating.any():
-            return self._with_empty_stocks(exact.g)
+            return self._with_empty_stocks(exact)
         # Their curvature there is enormous, and must not set the scale for the others.
         size = np.where((inward != 0) & ~np.isfinite(weight), 0, self.size)
         limits = self.program.conditions(self.defined_at, points.y, points.p, size)
@@ -60,19 +64,20 @@ class Measures:
         mended = [np.where(np.isfinite(value), value, limit) for value, limit in pairs]
         return Conditions(np.where(np.isnan(f), limits.f, f), *mended)
 
-    def _with_empty_stocks(self, g: np.ndarray) -> Conditions:
+    def _with_empty_stocks(self, exact: Conditions) -> Conditions:
         """An empty stock's own curvature may be infinite, and nothing depends on it."""
         program, points = self.program, self.points
         empty = program.floating & (points.x == 0)
         shrink = np.where(empty, 1e-150, 1)
-        f, near_g, slope, weight, _, jacobian, hessian = program.conditions(
+        near_f, near_g, slope, weight, _, jacobian, hessian = program.conditions(
             self.defined_at, points.y, points.p, self.size * shrink
         )
         rows, columns = program.hessian_pattern
         hessian = np.where(empty[:, rows] & empty[:, columns], 0, hessian)
         rows, columns = program.jacobian_pattern
         row_size = sum_by(rows, program.m, np.abs(jacobian) * self.size[:, columns])
-        g = np.where(np.isfinite(g), g, near_g)
+        f = np.where(np.isnan(exact.f), near_f, exact.f)
+        g = np.where(np.isfinite(exact.g), exact.g, near_g)
         return Conditions(f, g, slope, weight / shrink, row_size, jacobian, hessian)
 
     def take(self, rows: np.ndarray) -> "Measures":

@@ -53,9 +53,11 @@ def converge(
 
 def _step(measures: Measures, stop_at_bounds: bool) -> None:
     points, bounds, floating = measures.points, measures.bounds, measures.program.floating
-    dx, dy = Matrices(measures, measures.free, measures.active).newton_step(
-        measures.slope, measures.gap
-    )
+    matrices = Matrices(measures, measures.free, measures.active)
+    if floating.any():
+        # Far below capacity a path is linear, and many orders of the same moves are equally good.
+        matrices.damping += measures.error[:, None] * ~floating
+    dx, dy = matrices.newton_step(measures.slope, measures.gap)
     room = np.where(measures.program.positive & (dx < 0), -LARGEST_FALL * points.x / dx, np.inf)
     length = room.min(axis=1, initial=1.0, keepdims=True)
     if stop_at_bounds:
@@ -117,10 +119,8 @@ def _with_empty_years(program: Program, point: Points) -> tuple[Measures, Checks
     gone = program.positive & (point.x < broods.ALL_BUT_GONE * usual)
     if not gone.any():
         return None
-    point.x, point.typical = (
-        np.where(gone, 0, point.x),
-        np.where(program.positive, usual, point.typical),
-    )
+    point.typical = np.where(gone, usual, np.where(program.positive, point.x, point.typical))
+    point.x = np.where(gone, 0, point.x)
     loosened = broods.with_empty_years(program)
     _set_idle(Measures(loosened, point, program.bounds(point.p)))
     found = refine(loosened, point, POLISH_STEPS, ACTIVE_SETS)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from support import solve
+from support import shortened_path, solve
 
 import salmonopt
 
@@ -150,3 +150,46 @@ def test_a_path_may_fish_out_a_brood_year():
             assert welfare(moved, 95) <= best + 1e-11
     one_more = (welfare(rates, 97, 1e-8) - welfare(rates, 97)) / 1e-8
     assert run.shadow_prices["spawning.97"] == approx(one_more, rel=1e-4)
+
+
+def linear_path(plan, scale, growth, discount):
+    """Far below capacity, by a plain loop there and back: welfare, μ, and each rate's gain."""
+    value = 0.25 * WEIGHT
+    young, spawners, catches = [600 * scale] * 3, [270 * scale] * 4, []
+    for rate in plan:
+        returning = RHO * young[:-4:-1]
+        young.append(growth * spawners[-4])
+        spawners.append((returning * (1 - rate)) @ FECUNDITY)
+        catches.append((returning * rate) @ value)
+    years = len(plan)
+    factors = (1 + discount) ** -np.arange(years)
+    welfare = factors @ np.log(catches) + factors[-7:] @ np.log(spawners[-7:])
+    caught = np.outer(factors / catches, value)
+    mu = np.r_[np.zeros(years - 7), factors[-7:] / spawners[-7:]]
+    returned = np.zeros((years + 7, 3))  # the value of a fish that returns
+    for t in reversed(range(years)):
+        mu[t] += growth * RHO @ returned[t + 5 : t + 8].diagonal()
+        returned[t] = plan[t] * caught[t] + (1 - plan[t]) * FECUNDITY * mu[t]
+    return welfare, mu / factors, 1 - np.outer(mu, FECUNDITY) / caught
+
+
+@pytest.mark.parametrize(
+    ("curve", "lice", "years", "scale"),
+    [
+        ("ricker", 0.99, 10, 1e-50),
+        ("shepherd", 0.999, 10, 1e-90),
+        ("beverton_holt", 0.96, 25, 1e-20),  # plans nearly tie
+    ],
+)
+def test_brood_years_are_fished_out_however_few_fish_are_left(tmp_path, curve, lice, years, scale):
+    settings = {"initial_pre_adults": 600 * scale, "initial_spawners": 270 * scale}
+    settings |= {"recruitment": curve, "lice_mortality": lice, "years": years}
+    run = solve(shortened_path(tmp_path), settings, discount_rate=0.3)
+    assert run.status == "optimal" and "empties a stock" in run.notes[0]
+    plan = run.outcome.ranked[0].best.point.x[0, : 3 * (years + 20)].reshape(-1, 3)
+    welfare, mu, gains = linear_path(plan, scale, 0.05 * (1 - lice) * 400, 0.3)
+    assert run.objective == approx(welfare, rel=1e-12)
+    assert [run.shadow_prices[f"spawning.{t}"] for t in range(years)] == approx(
+        mu[:years], rel=1e-9
+    )
+    assert gains[plan < 1].max() < 1e-9 and gains[plan > 0].min() > -1e-9
