@@ -16,6 +16,7 @@ from salmonopt.storage import check_writable, csv_line, written_whole
 FIGURE_FORMATS = (".svg", ".png", ".pdf")
 FORMATS = (".csv", ".json", ".xlsx", ".html", ".tex", ".md", *FIGURE_FORMATS)
 MOST_ROWS_IN_MEMORY = 1_000_000
+PIECE = 1 << 20  # characters
 
 
 def check_destination(path: Path, as_case: bool = False) -> None:
@@ -39,7 +40,11 @@ def as_json(data: dict[str, Any]) -> str:
         text = orjson.dumps(data, option=orjson.OPT_INDENT_2).decode()  # many times as fast
     except orjson.JSONEncodeError:  # an integer past 64 bits, or a file name that is no Unicode
         return json.dumps(data, indent=2, allow_nan=False)
-    return re.sub(r"[^\x00-\x7e]", lambda match: json.dumps(match[0])[1:-1], text)
+    # In pieces, between which the line of progress can move.
+    return "".join(
+        re.sub(r"[^\x00-\x7e]", lambda match: json.dumps(match[0])[1:-1], text[k : k + PIECE])
+        for k in range(0, len(text), PIECE)
+    )
 
 
 def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> None:
