@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -71,6 +71,16 @@ def _narrow(variable: Any, low: float, high: float) -> None:
         variable.setub(high + 1e-9 * abs(high))
 
 
+def _constant_expressions(model: Any) -> list[tuple[Any, float]]:
+    """SCIP lacks some functions, such as Expr_if, but one of parameters alone is just a number."""
+    found = []
+    for named in model.component_data_objects(pyo.Expression):
+        with suppress(ArithmeticError, TypeError):  # one that is only reported may be undefined
+            if named.expr is not None and named.is_fixed():
+                found.append((named, float(named(exception=False))))
+    return found
+
+
 @contextmanager
 def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
     """The model at p, and put back afterwards.
@@ -83,6 +93,9 @@ def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
         for param, value in zip(translation.params, p, strict=False):
             undo.callback(param.set_value, param.value)
             param.set_value(float(value))
+        for named, number in _constant_expressions(model):
+            undo.callback(named.set_value, named.expr)
+            named.set_value(number)
         for variable in translation.free:
             undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
         switches = pyo.Block()

@@ -37,6 +37,22 @@ def test_a_better_point_from_scip_is_polished_and_reported(formulation):
     assert run.to_dict()["certificate"]["improved"] and run.checks["passed"]
 
 
+CHOSEN_CAP = """
+m.a, m.x = pyo.Param(initialize=p.a, mutable=True), pyo.Var(bounds=(0, 9))
+m.cap = pyo.Expression(expr=pyo.Expr_if(m.a <= 3, 2 * m.a, 6))
+m.undefined = pyo.Expression(range(2), rule={0: 1 / (m.a - 2), 1: pyo.log(-m.a)})
+m.limit = pyo.Constraint(expr=m.x <= m.cap)
+m.o = pyo.Objective(expr=m.x**2, sense=pyo.maximize)
+"""
+
+
+def test_a_choice_between_parameters_is_proved_and_keeps_its_slope(formulation):
+    run = salmonopt.run(formulation(CHOSEN_CAP, "a: float = 2"), certify=True)
+    assert run.to_dict()["optimality"] == "proved"
+    assert (run.objective, run.sensitivities["a"]) == approx((16, 16))
+    assert salmonopt.run("coast", certify=True).to_dict()["optimality"] == "proved"
+
+
 def test_running_out_of_time_proves_nothing():
     run = salmonopt.run("harvest_path", years=3, certify=True, time_limit=0.01)
     assert (run.status, run.to_dict()["optimality"]) == ("optimal", "best found")
