@@ -21,10 +21,13 @@ JOBS = [
     "run harvest_path --set lice_mortality=0.5 --set discount_rate=0.03",
     "run harvest_path --set lice_mortality=0.95 --set discount_rate=0.2",
     "run harvest_path --set lice_mortality=0.93 --set discount_rate=0.3",
+    "run harvest_path --set lice_mortality=0.999 --set discount_rate=0.1",
+    "run harvest_path --set lice_mortality=0.97 --set discount_rate=0.3 --set recruitment=ricker",
     "run escaped_farmed_path",
     "run escaped_farmed --ranges",
     "policy mixed_stock",
     f"fit '{EXAMPLES / 'spawner_recruit.csv'}' --spawners spawners --recruits recruits",
+    f"fit '{EXAMPLES / 'spawner_recruit.csv'}' --by river --errors ar1",
 ]
 
 for job in JOBS:
