@@ -8,6 +8,7 @@ year by year in relative terms, then joins them into the optimum of the whole pr
 import casadi as ca
 import numpy as np
 
+from salmonopt.solver.broods import ALL_BUT_GONE, usual_sizes
 from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.ipopt import CONVERGED, Effort, Stop, magnitudes, run_ipopt
 from salmonopt.solver.linear import solve_each
@@ -16,6 +17,7 @@ from salmonopt.solver.program import Program, pick
 # Ranges of discount factors: what a window holds, what IPOPT can resolve, and what is kept of it.
 SEEN, RESOLVED, KEPT = 1e-10, 1e-7, 1e-3
 KEPT_WITH_CARE = 3e-2  # the last years kept are then sharp enough to tell plans that nearly tie
+AMONG_TIES = 1e-12  # the tolerance for a path that empties some years, which it can do in many ways
 PROJECTION_STEPS = 90
 
 
@@ -32,16 +34,14 @@ def run_in_windows(
     stop = Stop(
         start.copy(), np.zeros(program.m), magnitudes(start, bounds.lower[0], bounds.upper[0]), 0
     )
-    first, guess = discount.max(), start
+    first, guess, in_window = discount.max(), start, Effort(effort.iterations)
     while True:
         free, terms, rows = (
             (factors <= first) & (factors >= SEEN * first)
             for factors in (discount, term_discount, row_discount)
         )
         window = program.restricted(pick(program.terms, terms), rows, free)
-        found = run_ipopt(
-            window, np.r_[p, stop.x[~free]], guess[free], None, Effort(effort.iterations)
-        )
+        found = run_ipopt(window, np.r_[p, stop.x[~free]], guess[free], None, in_window)
         stop.iterations = max(stop.iterations, found.iterations)
         stop.x[free], stop.y[rows], stop.status = found.x, found.y, found.status
         stop.scale[free] = found.scale
@@ -51,6 +51,8 @@ def run_in_windows(
         lately = program.positive & (discount >= kept * first) & (discount < 10 * kept * first)
         drift = np.quantile(stop.x[lately] / start[lately], 0.75) if lately.any() else 1
         guess = np.where(program.positive, drift * start, start)
+        if (lately & (stop.x < ALL_BUT_GONE * usual_sizes(program, p, stop.x))).any():
+            in_window = Effort(effort.iterations, tolerance=AMONG_TIES)
         first = discount[discount < kept * first].max()
 
 

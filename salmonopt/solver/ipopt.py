@@ -23,7 +23,6 @@ QUIET = {
 NEAR_THE_START = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
-    "tol": 1e-9,
     "min_refinement_steps": 0,  # a step is still refined if its residual is poor
     # A small barrier keeps the search near its start, and so away from the empty river.
     "mu_init": 1e-4,
@@ -42,6 +41,7 @@ class Effort:
     iterations: int
     patience: float = np.inf  # iterations without progress
     known: Sequence[np.ndarray] = ()
+    tolerance: float = 1e-9
     ipopts_defaults: bool = False
     in_windows: bool = False  # short ones, even if one run could resolve all of a path
     radius: float = np.inf  # how far a stock may go, as a share of its size; others go further
@@ -101,7 +101,9 @@ def run_ipopt(
         row_upper * scaled.row_factor + give,
     )
     options = QUIET | {"max_iter": effort.iterations}
-    for name, value in (options if effort.ipopts_defaults else options | NEAR_THE_START).items():
+    if not effort.ipopts_defaults:
+        options |= NEAR_THE_START | {"tol": effort.tolerance}
+    for name, value in options.items():
         problem.add_option(name, value)
     x, info = problem.solve(start / scale)
     problem.close()
