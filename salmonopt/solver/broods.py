@@ -27,6 +27,10 @@ def usual_sizes(program: Program, p: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.asarray(around.max(axis=1)[year])
 
 
+def all_but_gone(program: Program, x: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    return program.positive & (x < ALL_BUT_GONE * usual)
+
+
 def with_empty_years(program: Program) -> Program:
     loosened = copy(program)
     loosened.floating, loosened.positive = program.positive, np.zeros(program.n, bool)

@@ -8,7 +8,7 @@ year by year in relative terms, then joins them into the optimum of the whole pr
 import casadi as ca
 import numpy as np
 
-from salmonopt.solver.broods import ALL_BUT_GONE, usual_sizes
+from salmonopt.solver.broods import all_but_gone, usual_sizes
 from salmonopt.solver.compiled import Compiled
 from salmonopt.solver.ipopt import CONVERGED, Effort, Stop, magnitudes, run_ipopt
 from salmonopt.solver.linear import solve_each
@@ -51,7 +51,7 @@ def run_in_windows(
         lately = program.positive & (discount >= kept * first) & (discount < 10 * kept * first)
         drift = np.quantile(stop.x[lately] / start[lately], 0.75) if lately.any() else 1
         guess = np.where(program.positive, drift * start, start)
-        if (lately & (stop.x < ALL_BUT_GONE * usual_sizes(program, p, stop.x))).any():
+        if (lately & all_but_gone(program, stop.x, usual_sizes(program, p, stop.x))).any():
             in_window = Effort(effort.iterations, tolerance=AMONG_TIES)
         first = discount[discount < kept * first].max()
 

@@ -116,7 +116,7 @@ def _has_run_off(measures: Measures, checks: Checks) -> bool:
 def _with_empty_years(program: Program, point: Points) -> tuple[Measures, Checks] | None:
     """None unless some stocks are all but gone, and the path is an optimum without them."""
     usual = broods.usual_sizes(program, point.p[0], point.x[0])
-    gone = program.positive & (point.x < broods.ALL_BUT_GONE * usual)
+    gone = broods.all_but_gone(program, point.x, usual)
     if not gone.any():
         return None
     point.typical = np.where(gone, usual, np.where(program.positive, point.x, point.typical))
