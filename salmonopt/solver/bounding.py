@@ -49,10 +49,16 @@ def bound(
 
     `box` narrows the variables only if SCIP finds no finite bound without it.
     """
-    deadline, trial = time.monotonic() + seconds, min(seconds / 2, 1 + seconds / 60)
+    deadline, trial = time.monotonic() + seconds, min(seconds / 3, 1 + seconds / 60)
+    near_enough = incumbent - 2 * AIMED_GAP * abs(incumbent)
     with _prepared(translation, p) as model:
+        if box and 0 < abs(incumbent) < math.inf:
+            with _levelled_off(translation, incumbent - abs(incumbent)):
+                levelled = _solved(translation, model, incumbent, trial, TRIAL_NODES)
+            if levelled.least >= near_enough:
+                return levelled
         found = _solved(translation, model, incumbent, trial, TRIAL_NODES) if box else None
-        if found and (found.problem or found.least >= incumbent - 2 * AIMED_GAP * abs(incumbent)):
+        if found and (found.problem or found.least >= near_enough):
             return found
         needs_box = found is not None and found.least == -math.inf
         for label, variable in zip(translation.variables, translation.free, strict=True):
@@ -98,9 +104,7 @@ def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
             named.set_value(number)
         for variable in translation.free:
             undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
-        switches = pyo.Block()
-        model.add_component(unique_component_name(model, "switches"), switches)
-        undo.callback(model.del_component, switches)
+        switches = _temporary_block(model, undo)
         switches.present = pyo.VarList(within=pyo.Binary)
         switches.rows = pyo.ConstraintList()
         for stock in (item for item in translation.stocks.each if item.balances and item.needs):
@@ -114,6 +118,30 @@ def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
                 row.deactivate()
                 undo.callback(row.activate)
         yield model
+
+
+@contextmanager
+def _levelled_off(translation: Translation, floor: float) -> Iterator[None]:
+    """With the greater of f and `floor` as the objective. A bound above `floor` holds for f too.
+
+    SCIP's relaxation is then never unbounded; where it is, SCIP can stall until its time is up.
+    """
+    model, objective, sense = translation.model, translation.objective_component, translation.sense
+    with ExitStack() as undo:
+        levelled = _temporary_block(model, undo)
+        levelled.f = pyo.Var(bounds=(floor, None))
+        levelled.row = pyo.Constraint(expr=levelled.f >= sense * objective.expr)
+        levelled.objective = pyo.Objective(expr=sense * levelled.f, sense=objective.sense)
+        objective.deactivate()
+        undo.callback(objective.activate)
+        yield
+
+
+def _temporary_block(model: Any, undo: ExitStack) -> Any:
+    block = pyo.Block()
+    model.add_component(unique_component_name(model, "certifying"), block)
+    undo.callback(model.del_component, block)
+    return block
 
 
 @contextmanager

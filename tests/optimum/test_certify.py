@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 import salmonopt
+from salmonopt.solver import bounding
 
 pytest.importorskip("pyscipopt")
 
@@ -20,6 +21,17 @@ def test_the_bundled_optima_are_proved(case, objective):
     assert found["optimality"] == "proved"
     assert found["certificate"]["bound"] == approx(objective, rel=1e-4)
     assert found["certificate"]["bound"] >= found["objective"]
+    assert found["certificate"]["box"] is None
+
+
+def test_a_proof_that_needs_ranges_names_them(monkeypatch):
+    monkeypatch.setattr(bounding, "TRIAL_NODES", 0)  # so no trial finds a finite bound
+    run = salmonopt.run("mixed_stock", certify=True)
+    certificate = run.to_dict()["certificate"]
+    assert certificate["proved"] and certificate["bound"] == approx(1.2075, rel=1e-4)
+    (ranges,) = certificate["box"].values()
+    low, high = ranges["run.natural"]
+    assert low == 0 and high > 10 * run.values["run.natural"]
 
 
 NEEDLE = """
