@@ -7,8 +7,8 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent import futures
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
@@ -17,7 +17,7 @@ from support import ROOT
 
 import salmonopt
 from salmonopt.solver import ipopt
-from salmonopt.studies.sweep import workers
+from salmonopt.studies.sweep import processes
 
 
 @pytest.fixture
@@ -113,16 +113,15 @@ def test_a_script_without_a_main_guard_runs_once_under_spawn(tmp_path, formulati
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
-    asked = []
+    started = []
 
-    class Pool(futures.ThreadPoolExecutor):
-        def __init__(self, jobs, *_):
-            asked.append(jobs)
-            super().__init__(1)
+    def worker():
+        started.append(SimpleNamespace(send=lambda arguments: None))
+        return nullcontext(started[-1])
 
-    monkeypatch.setattr(workers.futures, "ProcessPoolExecutor", Pool)
-    monkeypatch.setattr(workers.sys, "platform", "win32")
-    assert list(workers.in_processes([], 100)) == [] and asked == [61]
+    monkeypatch.setattr(processes, "_worker", worker)
+    monkeypatch.setattr(processes.sys, "platform", "win32")
+    assert list(processes.in_processes([], 100)) == [] and len(started) == 61
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])

@@ -1,6 +1,7 @@
 """Sweeps as real processes: in parallel, on a cluster, and interrupted."""
 
 import errno
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -8,12 +9,14 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from multiprocessing.connection import Connection
 
 import pytest
 from support import COMMAND, ROOT, written_formulation
 
 import salmonopt
 from salmonopt import storage
+from salmonopt.studies.sweep import processes
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 
 GRID = [
@@ -117,6 +120,44 @@ def test_an_interrupted_sweep_resumes(cli, tmp_path, gated, uninterrupted, how, 
     assert cli(*words, "--resume").status == 0
     assert (tmp_path / "x.csv").read_bytes() == uninterrupted
     assert not (tmp_path / "x.csv.partial").exists()
+
+
+def die_halfway_through_the_answer():
+    def send(pipe, message):
+        os.write(pipe.fileno(), bytes(message)[:-1])
+        os._exit(1)
+
+    Connection._send = send
+
+
+def refuse():
+    raise salmonopt.InputError("This chunk cannot be used.")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a forked worker inherits the fault")
+@pytest.mark.parametrize(
+    ("fault", "status", "message"),
+    [
+        (die_halfway_through_the_answer, 4, "A worker process died"),
+        (lambda: os.kill(os.getpid(), signal.SIGKILL), 4, "A worker process died"),
+        (refuse, 2, "This chunk cannot be used"),
+    ],
+)
+def test_a_fault_in_a_worker_ends_the_sweep_and_the_other_workers(
+    cli, tmp_path, monkeypatch, gated, fault, status, message
+):
+    def solve_chunk(*arguments):
+        try:
+            (tmp_path / "first").touch(exist_ok=False)
+        except FileExistsError:
+            time.sleep(90)
+        fault()
+        return b"an answer"
+
+    monkeypatch.setattr(processes, "solve_chunk", solve_chunk)
+    ran = cli(*gated, "--jobs", "2")
+    assert ran.status == status and message in ran.err
+    assert not multiprocessing.active_children()
 
 
 @pytest.mark.parametrize("files_that_fit", [3, 6])

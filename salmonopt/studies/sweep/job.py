@@ -8,7 +8,7 @@ from typing import Any
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
 from salmonopt.studies.optimum.outcome import first_model
-from salmonopt.studies.sweep import workers
+from salmonopt.studies.sweep import processes, workers
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 from salmonopt.studies.sweep.chunks import chunk_size
 from salmonopt.studies.sweep.design import Design
@@ -32,7 +32,7 @@ def run_sweep(
     if scheduler and jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
     if not case.formulation.source and (
-        scheduler or (jobs > 1 and workers.start_method() != "fork")
+        scheduler or (jobs > 1 and processes.start_method() != "fork")
     ):
         raise InputError("Other processes need the model in a file; give its path as the case.")
     if resume and out is None:
@@ -50,7 +50,7 @@ def run_sweep(
     if scheduler:
         finished = workers.on_cluster(tasks, scheduler)
     elif jobs > 1 and len(missing) > 1:
-        finished = workers.in_processes(tasks, min(jobs, len(missing)))
+        finished = processes.in_processes(tasks, min(jobs, len(missing)))
     else:
         finished = workers.here(tasks)
     try:
