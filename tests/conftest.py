@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import signal
 import sys
 from dataclasses import dataclass
 from functools import partial
@@ -69,6 +70,14 @@ def cli(command_line, tmp_path, monkeypatch, capsys):
         return Ran(ended.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def ctrl_c():
+    """Test workers ignore the signal, so give it Python's usual handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -20,14 +20,6 @@ from salmonopt.solver import ipopt
 from salmonopt.studies.sweep import processes
 
 
-@pytest.fixture
-def ctrl_c():
-    """Test workers ignore the signal, so give it Python's usual handler."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda: signal.raise_signal(signal.SIGINT)
-    signal.signal(signal.SIGINT, before)
-
-
 @pytest.mark.parametrize(
     "callback", ["objective", "gradient", "hessian", "jacobianstructure", "intermediate"]
 )

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 
 import pytest
@@ -158,6 +158,23 @@ def test_a_fault_in_a_worker_ends_the_sweep_and_the_other_workers(
     ran = cli(*gated, "--jobs", "2")
     assert ran.status == status and message in ran.err
     assert not multiprocessing.active_children()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems start workers slowly")
+def test_ctrl_c_that_a_library_swallows_stops_the_workers(
+    cli, tmp_path, monkeypatch, gated, ctrl_c
+):
+    save = Checkpoint.save
+
+    def save_and_swallow(*given):
+        save(*given)
+        with suppress(KeyboardInterrupt):
+            ctrl_c()
+
+    (tmp_path / "gate").touch()
+    monkeypatch.setattr(Checkpoint, "save", save_and_swallow)
+    ran = cli(*gated, "--jobs", "2", "--out", "x.csv")
+    assert ran.status == 130 and "2,000 of 10,000 scenarios are saved" in ran.err
 
 
 @pytest.mark.parametrize("files_that_fit", [3, 6])

@@ -7,6 +7,7 @@ from typing import Any
 
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
+from salmonopt.interrupts import stop_if_pending
 from salmonopt.studies.optimum.outcome import first_model
 from salmonopt.studies.sweep import processes, workers
 from salmonopt.studies.sweep.checkpoint import Checkpoint
@@ -59,6 +60,7 @@ def run_sweep(
                 checkpoint.save(index, data)
                 done += lengths[index]
                 progress(done)
+                stop_if_pending()  # the solver would, but it may be running in other processes
     except BaseException as error:
         if not done:
             checkpoint.discard()
