@@ -10,15 +10,13 @@ from importlib import import_module
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from typer.main import get_command
-
-from salmonopt.cli.app import app
 
 
 def pytest_configure(config):
     """Without bytecode, each worker and child process would compile every library anew."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
+    gc.set_threshold(600_000)  # as the command does, or the imports are slow
     if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
         # These are needed late. Starting on them keeps two workers from compiling the same files.
         for library in ("pandas", "openpyxl", "scipy.stats"):
@@ -26,8 +24,7 @@ def pytest_configure(config):
 
 
 def pytest_collection_finish(session):
-    """As the command does: collecting among the libraries' long-lived objects is slow."""
-    gc.set_threshold(600_000)
+    """Collecting among the libraries' long-lived objects is slow."""
     gc.freeze()
 
 
@@ -55,6 +52,10 @@ class Ran:
 @pytest.fixture(scope="session")
 def command_line():
     """Typer's own test runner builds this anew for every call."""
+    from typer.main import get_command  # here, so that the workers start sooner
+
+    from salmonopt.cli.app import app
+
     return get_command(app)
 
 

@@ -79,8 +79,8 @@ def test_a_projection_under_fixed_rates_follows_the_life_cycle():
     assert run.values["reported_welfare"] == approx(welfare)
 
 
-def test_a_limit_that_the_first_year_cannot_meet():
-    miss = solve("harvest_path", years=5, min_spawners=1000).infeasibility
+def test_a_limit_that_the_first_year_cannot_meet(tmp_path):
+    miss = solve(shortened_path(tmp_path), years=5, min_spawners=1000).infeasibility
     assert (miss["limit"], miss["reachable"]) == ("min_spawners.0", approx(600 * RHO @ FECUNDITY))
 
 
