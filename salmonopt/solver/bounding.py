@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -25,12 +25,19 @@ Box = Mapping[str, tuple[float, float]]
 
 @dataclass
 class Bound:
-    """In the sense of minimising: no feasible point has an f below `least`."""
+    """In the sense of minimising: no feasible point has an f below `least`.
+
+    SCIP's best `points`, of which the last has an f of at most `reached`, are yet to be checked.
+    """
 
     least: float
-    point: np.ndarray | None = None
+    points: list[np.ndarray] = field(default_factory=list)
+    reached: float = math.inf
     problem: str = ""
     is_within_box: bool = False
+
+    def is_near(self, f: float) -> bool:
+        return self.least >= f - 2 * AIMED_GAP * abs(f)
 
 
 def require_scip() -> None:
@@ -45,28 +52,25 @@ def require_scip() -> None:
 def bound(
     translation: Translation, p: np.ndarray, box: Box, incumbent: float, seconds: float
 ) -> Bound:
-    """Stops once the bound is near `incumbent`.
+    """Stops once the bound is near `incumbent`, or at a point that is better by its whole size.
 
     `box` narrows the variables only if SCIP finds no finite bound without it.
     """
-    deadline, trial = time.monotonic() + seconds, min(seconds / 3, 1 + seconds / 60)
-    near_enough = incumbent - 2 * AIMED_GAP * abs(incumbent)
-    with _prepared(translation, p) as model:
-        if box and 0 < abs(incumbent) < math.inf:
-            with _levelled_off(translation, incumbent - abs(incumbent)):
-                levelled = _solved(translation, model, incumbent, trial, TRIAL_NODES)
-            if levelled.least >= near_enough:
-                return levelled
+    deadline, trial = time.monotonic() + seconds, min(seconds / 2, 1 + seconds / 60)
+    floor = incumbent - abs(incumbent) if 0 < abs(incumbent) < math.inf else -math.inf
+    on_the_floor = floor + 0.01 * abs(incumbent) if floor > -math.inf else floor
+    with _prepared(translation, p) as model, _levelled_off(translation, floor):
         found = _solved(translation, model, incumbent, trial, TRIAL_NODES) if box else None
-        if found and (found.problem or found.least >= near_enough):
-            return found
-        needs_box = found is not None and found.least == -math.inf
-        for label, variable in zip(translation.variables, translation.free, strict=True):
-            if needs_box and label.name in box:
-                _narrow(variable, *box[label.name])
-        found = _solved(translation, model, incumbent, max(deadline - time.monotonic(), 1e-3), -1)
-    found.is_within_box = needs_box
-    return found
+        if not (found and (found.problem or found.is_near(min(incumbent, found.reached)))):
+            earlier = found.points if found else []
+            needs_box = found is not None and found.least <= on_the_floor
+            for label, variable in zip(translation.variables, translation.free, strict=True):
+                if needs_box and label.name in box:
+                    _narrow(variable, *box[label.name])
+            left = max(deadline - time.monotonic(), 1e-3)
+            found = _solved(translation, model, incumbent, left, -1)
+            found = replace(found, points=earlier + found.points, is_within_box=needs_box)
+    return replace(found, least=-math.inf) if found.least <= on_the_floor else found
 
 
 def _narrow(variable: Any, low: float, high: float) -> None:
@@ -124,7 +128,7 @@ def _prepared(translation: Translation, p: np.ndarray) -> Iterator[Any]:
 def _levelled_off(translation: Translation, floor: float) -> Iterator[None]:
     """With the greater of f and `floor` as the objective. A bound above `floor` holds for f too.
 
-    SCIP's relaxation is then never unbounded; where it is, SCIP can stall until its time is up.
+    Without a floor, SCIP can stall until its time is up, or call a feasible model infeasible.
     """
     model, objective, sense = translation.model, translation.objective_component, translation.sense
     with ExitStack() as undo:
@@ -194,5 +198,6 @@ def _solved(
     found = Bound(least if least > -1e19 else -math.inf)
     if result.incumbent_objective is not None:
         values = result.solution_loader.get_vars()
-        found.point = np.array([values.get(variable, 1.0) for variable in translation.free], float)
+        found.points = [np.array([values.get(item, 1.0) for item in translation.free], float)]
+        found.reached = translation.sense * result.incumbent_objective
     return found

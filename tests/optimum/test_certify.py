@@ -1,5 +1,9 @@
+import math
+
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from support import edited, solve
 
 import salmonopt
 from salmonopt.solver import bounding
@@ -47,6 +51,41 @@ def test_a_better_point_from_scip_is_polished_and_reported(formulation):
     run = salmonopt.run(path, certify=True)
     assert (run.objective, run.values["x"]) == approx((6 - 39.3**2 / 1e4, 10.7), abs=1e-5)
     assert run.to_dict()["certificate"]["improved"] and run.checks["passed"]
+
+
+TWO_BRANCHES = """def build(parameters):
+    peak, plain = unbranched(parameters), unbranched(parameters)
+    z = peak.z = pyo.Var(bounds=(0, 10), initialize=2)
+    peak.welfare.expr += pyo.exp(-(((z - 7.313) / 0.003) ** 2)) - 0.001 * (z - 2) ** 2
+    plain.welfare.expr += 0.1
+    return {"peak": peak, "plain": plain}
+
+
+def unbranched(parameters"""
+
+
+def test_a_peak_on_a_branch_that_seemed_to_lose_is_found(tmp_path):
+    settings = {"lice_mortality": 0.6, "harvest_weight": 0.5, "recruitment": "ricker"}
+    path = edited("sea_lice", tmp_path, "def build(parameters", TWO_BRANCHES)
+    found = salmonopt.run(path, settings, certify=True).to_dict()
+    peak = 1 - 0.001 * 5.313**2
+    assert found["objective"] == approx(solve("sea_lice", settings).objective + peak)
+    assert (found["branch"], found["optimality"]) == ("peak", "proved")
+
+
+@pytest.mark.parametrize("false_bound", [math.inf, 2.5])
+def test_a_sound_bound_on_one_branch_does_not_hide_a_false_one(monkeypatch, false_bound):
+    def branch(least):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(bounds=(least, 9))
+        m.o = pyo.Objective(expr=m.x)
+        return m
+
+    bounds = [bounding.Bound(1), bounding.Bound(false_bound)]  # the losing branch goes first
+    monkeypatch.setattr(bounding, "_solved", lambda *given: bounds.pop())
+    found = salmonopt.run(lambda: {"best": branch(1), "other": branch(2)}, certify=True).to_dict()
+    assert found["optimality"] == "best found"
+    assert "nothing is proved" in found["certificate"]["problems"][0]
 
 
 CHOSEN_CAP = """

@@ -8,7 +8,7 @@ import numpy as np
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
-from salmonopt.solver.bounding import Box, bound
+from salmonopt.solver.bounding import Bound, Box, bound
 from salmonopt.solver.search import Search
 from salmonopt.solver.variants import Variant
 from salmonopt.studies.optimum.attempts import Attempt
@@ -20,31 +20,21 @@ HEADROOM = 10  # times the largest stock at any equilibrium that was surveyed
 
 
 def certify(case: Case, outcome: Outcome, seconds: float) -> dict[str, Any]:
-    def incumbent(whole: BranchModel | None = None) -> float:
-        found = (a.best for a in outcome.attempts if whole in (None, a.model.whole))
-        return min((best.f for best in found if best), default=math.inf)
-
-    deadline, before = time.monotonic() + seconds, incumbent()
+    deadline, before = time.monotonic() + seconds, _incumbent(outcome)
     alive = {a.model.whole: a for a in outcome.attempts if not a.extinct and not a.contradiction}
     least, problems, boxes = math.inf, [], dict[str, Box]()
     # The losing branches go first: they close fast, and leave their time to the winner.
-    for place, whole in enumerate(sorted(alive, key=lambda model: -incumbent(model))):
+    for place, whole in enumerate(sorted(alive, key=lambda model: -_incumbent(outcome, model))):
         allowed = (deadline - time.monotonic()) / min(len(alive) - place, 3)
         if allowed <= 0:
             least = -math.inf
             break
-        p, box = alive[whole].search.p, _box(case, whole, outcome)
-        found = bound(whole.translation, p, box, incumbent(), allowed)
+        found, box = _bound_of(case, outcome, whole, alive[whole].search.p, allowed)
         least = min(least, found.least)
         problems += [found.problem] if found.problem else []
         boxes |= {whole.name: box} if found.is_within_box else {}
-        if found.point is not None:
-            _take_up(outcome, whole, p, found.point, incumbent())
-    best = incumbent()
-    gap = (best - least) / (abs(best) or 1) if math.isfinite(best) else math.nan
-    if gap < -PROVED_GAP:
-        problems.append("SCIP's bound excludes a checked feasible point, so nothing is proved.")
-        least, gap = -math.inf, math.inf
+    best = _incumbent(outcome)
+    gap = _gap(best, least)
     return {
         "solver": "SCIP",
         "bound": outcome.attempts[0].model.translation.sense * min(least, best),
@@ -52,9 +42,40 @@ def certify(case: Case, outcome: Outcome, seconds: float) -> dict[str, Any]:
         "proved": bool(gap <= PROVED_GAP),
         "improved": bool(best < before - 1e-9 * abs(best)),
         "time_limit": seconds,
-        "problems": problems,
+        "problems": list(dict.fromkeys(problems)),
         "box": boxes or None,
     }
+
+
+def _incumbent(outcome: Outcome, whole: BranchModel | None = None) -> float:
+    found = (a.best for a in outcome.attempts if whole in (None, a.model.whole))
+    return min((best.f for best in found if best), default=math.inf)
+
+
+def _gap(f: float, least: float) -> float:
+    return (f - least) / (abs(f) or 1) if math.isfinite(f) else math.nan
+
+
+def _bound_of(
+    case: Case, outcome: Outcome, whole: BranchModel, p: np.ndarray, seconds: float
+) -> tuple[Bound, Box]:
+    """Of one branch. SCIP starts again if it stopped short at a better point."""
+    deadline = time.monotonic() + seconds
+    while True:
+        before, box = _incumbent(outcome), _box(case, whole, outcome)
+        found = bound(whole.translation, p, box, before, seconds)
+        for point in found.points:
+            _take_up(outcome, whole, p, point, _incumbent(outcome))
+        best, seconds = _incumbent(outcome), deadline - time.monotonic()
+        is_closed = abs(_gap(best, found.least)) <= PROVED_GAP
+        if is_closed or best == before or seconds <= 0:
+            break
+    # Each branch answers for itself, or another's sound bound would hide a false one.
+    seen = (a.search.best_seen for a in outcome.attempts if a.model.whole is whole)
+    if _gap(min([_incumbent(outcome, whole), *seen]), found.least) < -PROVED_GAP:
+        problem = "SCIP's bound excludes a checked feasible point, so nothing is proved."
+        found = Bound(-math.inf, problem=problem)
+    return found, box
 
 
 def _box(case: Case, whole: BranchModel, outcome: Outcome) -> Box:
