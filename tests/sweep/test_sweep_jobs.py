@@ -141,6 +141,7 @@ def refuse():
         (die_halfway_through_the_answer, 4, "A worker process died"),
         (lambda: os.kill(os.getpid(), signal.SIGKILL), 4, "A worker process died"),
         (refuse, 2, "This chunk cannot be used"),
+        (lambda: sys.exit(7), 7, ""),
     ],
 )
 def test_a_fault_in_a_worker_ends_the_sweep_and_the_other_workers(

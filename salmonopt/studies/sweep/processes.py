@@ -101,7 +101,8 @@ def _script_hidden() -> Iterator[None]:
 def _ctrl_c_deferred() -> Iterator[None]:
     """A new process inherits this, and so prints no traceback before it can ignore the signal."""
     with ExitStack() as undo:
-        if sys.platform != "win32":
+        # A fork server would hand it on to the caller's other processes too.
+        if sys.platform != "win32" and start_method() != "forkserver":
             before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield
@@ -123,5 +124,5 @@ def _serve(pipe: Connection) -> None:
                 if (arguments := pipe.recv()) is None:
                     return
                 pipe.send((solve_chunk(*arguments), None, ""))
-            except Exception as error:
+            except BaseException as error:
                 pipe.send((None, error, traceback.format_exc()))
