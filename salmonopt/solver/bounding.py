@@ -57,28 +57,32 @@ def bound(
     `box` narrows the variables only if SCIP finds no finite bound without it.
     """
     deadline, trial = time.monotonic() + seconds, min(seconds / 2, 1 + seconds / 60)
-    floor = incumbent - abs(incumbent) if 0 < abs(incumbent) < math.inf else -math.inf
-    on_the_floor = floor + 0.01 * abs(incumbent) if floor > -math.inf else floor
+    floor = on_the_floor = -math.inf
+    if 0 < abs(incumbent) < math.inf:
+        floor = incumbent - abs(incumbent)
+        on_the_floor = floor + 0.01 * abs(incumbent)  # a bound this low says nothing of f
+    found = Bound(-math.inf)
     with _prepared(translation, p) as model, _levelled_off(translation, floor):
-        found = _solved(translation, model, incumbent, trial, TRIAL_NODES) if box else None
-        if not (found and (found.problem or found.is_near(min(incumbent, found.reached)))):
-            earlier = found.points if found else []
-            needs_box = found is not None and found.least <= on_the_floor
-            for label, variable in zip(translation.variables, translation.free, strict=True):
-                if needs_box and label.name in box:
-                    _narrow(variable, *box[label.name])
+        if box:
+            found = _solved(translation, model, incumbent, trial, TRIAL_NODES)
+        if not (found.problem or found.is_near(min(incumbent, found.reached))):
+            needs_box = bool(box) and found.least <= on_the_floor
+            if needs_box:
+                _narrow(translation, box)
             left = max(deadline - time.monotonic(), 1e-3)
-            found = _solved(translation, model, incumbent, left, -1)
-            found = replace(found, points=earlier + found.points, is_within_box=needs_box)
+            final = _solved(translation, model, incumbent, left, -1)
+            found = replace(final, points=found.points + final.points, is_within_box=needs_box)
     return replace(found, least=-math.inf) if found.least <= on_the_floor else found
 
 
-def _narrow(variable: Any, low: float, high: float) -> None:
-    # A little room, so that an optimum on the edge of the box is not lost to rounding.
-    if math.isfinite(low) and (variable.lb is None or low > variable.lb):
-        variable.setlb(low - 1e-9 * abs(low))
-    if math.isfinite(high) and (variable.ub is None or high < variable.ub):
-        variable.setub(high + 1e-9 * abs(high))
+def _narrow(translation: Translation, box: Box) -> None:
+    for label, variable in zip(translation.variables, translation.free, strict=True):
+        low, high = box.get(label.name, (-math.inf, math.inf))
+        # A little room, so that an optimum on the edge of the box is not lost to rounding.
+        if math.isfinite(low) and (variable.lb is None or low > variable.lb):
+            variable.setlb(low - 1e-9 * abs(low))
+        if math.isfinite(high) and (variable.ub is None or high < variable.ub):
+            variable.setub(high + 1e-9 * abs(high))
 
 
 def _constant_expressions(model: Any) -> list[tuple[Any, float]]:
