@@ -1,11 +1,13 @@
 import math
 
+import oracles
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
-from support import edited, solve
+from support import edited
 
 import salmonopt
+from salmonopt.inputs.cases import load_case
 from salmonopt.solver import bounding
 
 pytest.importorskip("pyscipopt")
@@ -69,7 +71,8 @@ def test_a_peak_on_a_branch_that_seemed_to_lose_is_found(tmp_path):
     path = edited("sea_lice", tmp_path, "def build(parameters", TWO_BRANCHES)
     found = salmonopt.run(path, settings, certify=True).to_dict()
     peak = 1 - 0.001 * 5.313**2
-    assert found["objective"] == approx(solve("sea_lice", settings).objective + peak)
+    river = oracles.River(load_case("sea_lice", settings).parameters.model_dump(), True)
+    assert found["objective"] == approx(river.optimum()[0] + peak)
     assert (found["branch"], found["optimality"]) == ("peak", "proved")
 
 
