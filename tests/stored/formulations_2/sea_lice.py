@@ -1,0 +1,148 @@
+"""Harvest against conservation when sea lice kill young salmon.
+
+After "Conservation versus harvest of wild Atlantic salmon: the cost of sea lice induced mortality".
+"""
+
+from typing import Literal
+
+import pyomo.environ as pyo
+
+from salmonopt.modelling import (
+    Comparison,
+    Explanation,
+    Gain,
+    Replacement,
+    Solution,
+    new_model,
+    parameter,
+)
+from salmonopt.modelling.age_structured import AgeStructured, harvest_cases, regimes
+
+CLASS = "age_classes"
+Curve = Literal["beverton_holt", "shepherd", "ricker"]
+Regime = Literal["selective", "uniform", "fixed"]
+
+
+# fmt: off
+class Parameters(AgeStructured):
+    age_classes: list[str] = parameter(["1SW", "2SW", "3SW"], "i", "", "classes, youngest first", most=20)
+    sea_survival: list[float] = parameter(0.5, "s_i", "share", "survival of a year at sea", per=CLASS, gt=0, le=1)
+    maturation: list[float] = parameter([0.43, 0.55, 1], "m_i", "share", "survivors that return", per=CLASS, ge=0, le=1)
+    weight: list[float] = parameter([2.1, 5.1, 9], "w_i", "kg", "weight of a fish", per=CLASS, gt=0)
+    fecundity: list[float] = parameter([1.72, 9.3, 12.19], "γ_i", "weighted fish", "fecundity of a fish", per=CLASS, gt=0)
+    price: list[float] = parameter(0.25, "p_i", "thousand NOK/kg", "value of the catch", per=CLASS, ge=0)
+    female_share: list[float] | None = parameter([0.187, 0.683, 0.611], "h_i", "share", "females", per=CLASS, ge=0, le=1)
+    juvenile_survival: float = parameter(0.05, "s", "share", "survival from recruit to pre-adult", ge=0, le=1)
+    lice_mortality: float = parameter(0, "ℓ", "share", "young fish killed by lice", ge=0, le=1)
+    harvest_weight: float = parameter(1, "α", "share", "weight of harvest against conservation", ge=0, le=1)
+    recruitment: Curve = parameter("shepherd", "R", "", "recruitment curve")
+    recruits_per_spawner: float = parameter(400, "r", "recruits", "recruits per spawner at low density", gt=0)
+    density_scale: float = parameter(100, "K", "weighted fish", "spawners at which crowding tells", gt=0)
+    curvature: float = parameter(0.96, "η", "", "exponent of the Shepherd curve", gt=0)
+    regime: Regime = parameter("selective", "", "", "a rate for each class, one for all, or a given one")
+    fixed_mortality: float | list[float] | None = parameter(None, "f_0", "share", "fixed rates", per=CLASS, ge=0, le=1)
+    max_mortality: float = parameter(1, "f_max", "share", "cap on fishing mortality", ge=0, le=1)
+    min_spawners: float | None = parameter(None, "B_min", "weighted fish", "fewest spawners allowed", ge=0)
+    conservation_limit: float | None = parameter(None, "L", "kg", "least weight of spawning females", ge=0)
+# fmt: on
+
+
+def recruits(p: pyo.Block, B: pyo.Var) -> pyo.Expression:
+    r, K, eta = p.recruits_per_spawner, p.density_scale, p.curvature
+    if p.recruitment == "beverton_holt":
+        return r * B / (1 + B / K)
+    if p.recruitment == "shepherd":
+        return r * B / (1 + (B / K) ** eta)
+    return r * B * pyo.exp(-B / K)
+
+
+def build(parameters: Parameters) -> pyo.ConcreteModel:
+    m, p = new_model(parameters)
+    classes, w, gamma, alpha = p.age_classes, p.weight, p.fecundity, p.harvest_weight
+    s = p.juvenile_survival * (1 - p.lice_mortality)
+
+    caught = "f, share of the returning fish that is caught [share]"
+    if p.regime == "selective":
+        m.fishing_mortality = pyo.Var(classes, bounds=(0, p.max_mortality), doc=caught)
+    elif p.regime == "uniform":
+        m.uniform_mortality = pyo.Var(
+            bounds=(0, p.max_mortality), doc="F, the one rate for all [share]"
+        )
+        m.fishing_mortality = pyo.Expression(classes, initialize=m.uniform_mortality, doc=caught)
+    else:
+        m.fishing_mortality = pyo.Expression(classes, initialize=p.fixed_mortality, doc=caught)
+    f = m.fishing_mortality
+    N = m.pre_adults = pyo.Var(within=pyo.PositiveReals, doc="N, young fish that go to sea [fish]")
+    B = m.spawners = pyo.Var(within=pyo.PositiveReals, doc="B, spawning stock [weighted fish]")
+
+    @m.Expression(classes, doc="ρ, pre-adults that return in this class [share]")
+    def return_share(m: pyo.Model, i: str) -> pyo.Expression:
+        younger = list(classes)[: classes.ord(i) - 1]
+        at_sea = pyo.prod(p.sea_survival[j] * (1 - p.maturation[j]) for j in younger)
+        return at_sea * p.sea_survival[i] * p.maturation[i]
+
+    rho = m.return_share
+
+    @m.Expression(classes, doc="H, fish caught [fish]")
+    def harvest(m: pyo.Model, i: str) -> pyo.Expression:
+        return rho[i] * f[i] * N
+
+    Y = m.harvest_value = pyo.Expression(
+        expr=sum(p.price[i] * w[i] * m.harvest[i] for i in classes),
+        doc="Y, value of the catch [thousand NOK]",
+    )
+    Q = m.spawning_biomass = pyo.Expression(
+        expr=sum(w[i] * rho[i] * (1 - f[i]) for i in classes) * N,
+        doc="Q, weight of the fish left to spawn [kg]",
+    )
+    m.numeraire = pyo.Expression(expr=Y)  # prices are given in this money too
+    m.harvest_utility = pyo.Expression(expr=pyo.log(Y), doc="U, ln Y [utility]")
+    m.conservation_utility = pyo.Expression(expr=pyo.log(Q), doc="V, ln Q [utility]")
+
+    # With α = 0 the catch may be zero, and ln Y has to go.
+    values_harvest = parameters.harvest_weight > 0
+    from_harvest = alpha * m.harvest_utility if values_harvest else 0
+    m.welfare = pyo.Objective(
+        expr=from_harvest + (1 - alpha) * m.conservation_utility,
+        sense=pyo.maximize,
+        doc="yearly welfare [utility]",
+    )
+
+    m.spawning = pyo.Constraint(
+        expr=B == sum(gamma[i] * rho[i] * (1 - f[i]) for i in classes) * N,
+        doc="μ, the value of one more spawner [weighted fish]",
+    )
+    m.recruitment = pyo.Constraint(
+        expr=N == s * recruits(p, B),
+        doc="λ, the value of one more pre-adult [fish]",
+    )
+    if p.min_spawners is not None:
+        m.min_spawners = pyo.Constraint(
+            expr=B >= p.min_spawners,
+            doc="ν, the gain from requiring one spawner fewer [weighted fish]",
+        )
+    if p.conservation_limit is not None:
+        females = sum(p.female_share[i] * w[i] * rho[i] * (1 - f[i]) for i in classes) * N
+        m.conservation_limit = pyo.Constraint(
+            expr=females >= p.conservation_limit,
+            doc="ξ, the gain from requiring one kg of females less [kg]",
+        )
+
+    m.gain_per_fecundity = Gain(
+        f, m.spawning, "fish the class if this is above μ [utility per weighted fish]"
+    )
+    m.replacement = Replacement(
+        B, m.spawning, "spawners per spawner at low density and the least fishing [ratio]"
+    )
+    return m
+
+
+classify = harvest_cases.classify
+
+
+def explain(solution: Solution) -> Explanation:
+    return harvest_cases.explain(solution, "utility per weighted fish")
+
+
+def comparison(parameters: Parameters) -> Comparison:
+    return regimes(parameters, logarithmic=True, defining=("harvest_weight",))
