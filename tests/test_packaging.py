@@ -12,7 +12,7 @@ import pytest
 from support import COMMAND, ROOT
 
 LAYERS = [
-    {"errors", "version", "storage", "interrupts"},
+    {"errors", "version", "storage", "interrupts", "patches"},
     {"modelling"},
     {"solver", "inputs", "output"},
     {"studies"},

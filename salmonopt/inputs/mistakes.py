@@ -1,20 +1,18 @@
 """Running an analyst's code, and explaining a mistake in it by file and line."""
 
 import linecache
-import logging
-import sys
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pydantic import BaseModel
-from pyomo.core.base.block import BlockData
 
 from salmonopt import modelling
 from salmonopt.errors import InputError, suggest
+from salmonopt.patches import Wrapper, blocks_assigned_through, pyomo_quiet, stdout_to_stderr
 
 HINTS = {
     "to bool": "Python's if, and, or, min and max cannot look at a variable or a Param. Test "
@@ -36,36 +34,26 @@ class DefinedTwice(Exception):
 @contextmanager
 def guarded(texts: Mapping[str, str]) -> Iterator[None]:
     """Keep prints and Pyomo's log off stdout. `texts` holds the analyst's files by path."""
-    logger, assign = logging.getLogger("pyomo"), BlockData.__setattr__
-
-    def assign_once(block: Any, name: str, value: Any) -> None:
-        if (
-            name == "numeraire"
-            and isinstance(value, pyo.Component)
-            and value.parent_block() is not None
-        ):
-            return object.__setattr__(block, name, value)  # Pyomo allows no second name
-        first = block.component(name) if isinstance(value, pyo.Component) else None
-        if first is not None and first is not value:
-            raise DefinedTwice(
-                f"'{name}' is defined twice, and the second would replace the first. Rename one, "
-                "or call del_component first."
-            )
-        assign(block, name, value)
-
-    handlers, logger.handlers = logger.handlers, [logging.NullHandler()]
-    propagate, logger.propagate = logger.propagate, False
-    BlockData.__setattr__ = assign_once
     try:
-        with redirect_stdout(sys.stderr):
+        with blocks_assigned_through(_assign_once), pyomo_quiet(), stdout_to_stderr():
             yield
     except InputError:
         raise
     except Exception as error:
         raise InputError(_explained(error, texts)) from error
-    finally:
-        BlockData.__setattr__ = assign
-        logger.handlers, logger.propagate = handlers, propagate
+
+
+def _assign_once(assign: Wrapper, block: Any, name: str, value: Any) -> None:
+    is_component = isinstance(value, pyo.Component)
+    if name == "numeraire" and is_component and value.parent_block() is not None:
+        return object.__setattr__(block, name, value)  # Pyomo allows no second name
+    first = block.component(name) if is_component else None
+    if first is not None and first is not value:
+        raise DefinedTwice(
+            f"'{name}' is defined twice, and the second would replace the first. Rename one, "
+            "or call del_component first."
+        )
+    assign(block, name, value)
 
 
 def _explained(error: Exception, texts: Mapping[str, str]) -> str:

@@ -3,15 +3,13 @@
 Whatever `build` then derives from the Param, as a number or as another Param, follows the value.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.core.base.param import ParamData
-
 from salmonopt.modelling.names import dotted_name, mutable_params, numeric_members
+from salmonopt.patches import Wrapper, params_set_through
 
 
 @dataclass(frozen=True)
@@ -21,9 +19,9 @@ class Overrides:
     values: Mapping[str, float] = field(default_factory=dict)
     shifts: Mapping[str, float] = field(default_factory=dict)
 
-    @contextmanager
-    def applied(self) -> Iterator[None]:
-        construct, assign = pyo.Param.construct, ParamData.set_value
+    def applied(self) -> AbstractContextManager[None]:
+        if not self.values and not self.shifts:
+            return nullcontext()
         busy = False
 
         def then_set(action: Callable[[], Iterable[Any]]) -> None:
@@ -36,7 +34,7 @@ class Overrides:
             finally:
                 busy = was_busy
 
-        def construct_and_set(param: Any, data: Any = None) -> None:
+        def construct_and_set(construct: Wrapper, param: Any, data: Any = None) -> None:
             def action() -> list[Any]:
                 is_new = not param.is_constructed()
                 construct(param, data)
@@ -44,17 +42,12 @@ class Overrides:
 
             then_set(action)
 
-        def assign_and_set(member: Any, *value: Any, **options: Any) -> None:
+        def assign_and_set(assign: Wrapper, member: Any, *value: Any, **options: Any) -> None:
             assign(member, *value, **options)
             if not busy and isinstance(member(exception=False), int | float):
                 then_set(lambda: [member])
 
-        if self.values or self.shifts:
-            pyo.Param.construct, ParamData.set_value = construct_and_set, assign_and_set
-        try:
-            yield
-        finally:
-            pyo.Param.construct, ParamData.set_value = construct, assign
+        return params_set_through(construct_and_set, assign_and_set)
 
     def on_a_copy(self, model: Any) -> Any:
         """For a model that is built already; the model itself if there is nothing to set."""

@@ -1,7 +1,6 @@
 """The cells of one sheet of an .xlsx workbook."""
 
 import io
-import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -11,6 +10,7 @@ from typing import Any
 from salmonopt.errors import InputError, suggest
 from salmonopt.inputs import layout
 from salmonopt.inputs.layout import Cell, Grid, Row
+from salmonopt.patches import warnings_ignored
 
 MAX_UNPACKED_BYTES = 100_000_000
 
@@ -26,8 +26,7 @@ def read_workbook(data: bytes, path: Path, expected: Collection[str], sheet: str
                 raise InputError(
                     f"{path} is too large: the limit is {MAX_UNPACKED_BYTES / 1e6:g} MB unpacked."
                 )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        with warnings_ignored():  # about styles and extensions, which are not read
             return _grid(data, path, expected, sheet)
     except InputError:
         raise

@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -28,6 +27,7 @@ from salmonopt.modelling.exhibits import (
     Ranking,
 )
 from salmonopt.output.plain import printable
+from salmonopt.patches import matplotlib_styled, warnings_ignored
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Dashes and markers differ too.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#555555"]
@@ -72,8 +72,7 @@ class Picture:
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
+    with matplotlib_styled(STYLE), warnings_ignored("Glyph .* missing"):
         yield
 
 

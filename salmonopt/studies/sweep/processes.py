@@ -13,11 +13,11 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, wait
-from types import ModuleType
 from typing import Any
 
 from salmonopt.errors import SolverError
 from salmonopt.output.progress import paused
+from salmonopt.patches import script_hidden_from_workers
 from salmonopt.studies.sweep.chunks import solve_chunk
 from salmonopt.studies.sweep.workers import Finished, Task
 
@@ -75,7 +75,7 @@ def _worker() -> Iterator[Connection]:
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs,))
     try:
-        with theirs, _script_hidden(), _ctrl_c_deferred():
+        with theirs, script_hidden_from_workers(), _ctrl_c_deferred():
             process.start()
         yield ours
         process.join(SECONDS_TO_LEAVE)
@@ -84,17 +84,6 @@ def _worker() -> Iterator[Connection]:
             process.kill()
             process.join()
         ours.close()
-
-
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """A spawned worker would run the user's script again, sweep and all. It needs none of it."""
-    script = sys.modules["__main__"]
-    sys.modules["__main__"] = ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = script
 
 
 @contextmanager
