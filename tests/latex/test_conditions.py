@@ -1,5 +1,6 @@
 """The printed mathematics, read back and compared with Pyomo's own values and with `run`."""
 
+import json
 import math
 import random
 from collections import Counter
@@ -274,3 +275,46 @@ def test_it_compiles_and_stays_on_the_page(tmp_path, short_path):
     texts = [str(salmonopt.show(case, given, latex=True)) for case, given in shown]
     log = compiled(tmp_path, texts, "amsmath,amssymb")
     assert "Overfull" not in log and "Missing character" not in log
+
+
+def listed(case, settings=None, latex=True):
+    shown = salmonopt.show(case, settings, latex=latex).to_dict()
+    return [row for rows in shown["equations"].values() for row in rows]
+
+
+def test_each_listed_equation_compiles(tmp_path, short_path):
+    short = {"harvest_path": (short_path, {"years": 4}), "escaped_farmed_path": INVASION}
+    shown = [short.get(name, (name, {})) for name in bundled_cases()]
+    texts = []
+    for case, given in [*shown, (foreign, {}), (functions, {})]:
+        rows, plain = listed(case, given), listed(case, given, latex=False)
+        assert [row | {"text": ""} for row in rows] == [row | {"text": ""} for row in plain]
+        texts.append("\n\n".join(f"${row['text']}$" for row in rows))
+    assert "Missing character" not in compiled(tmp_path, texts, "amsmath,amssymb")
+
+
+def test_listed_equations_have_the_symbols_of_the_fragment(cli):
+    rows = listed("economic_yield")
+    printed = json.loads(cli("show", "economic_yield", "--latex", "--json").out)
+    assert [row for rows in printed["equations"].values() for row in rows] == rows
+    assert {tuple(row) for row in rows} == {("kind", "name", "text", "meaning")}
+    table = salmonopt.show("economic_yield", latex=True).tables["equations"]
+    assert list(table.columns) == ["branch", "kind", "name", "equation", "meaning"]
+    assert table["equation"].tolist() == [row["text"] for row in rows]
+    texts = {row["name"]: row["text"] for row in rows}
+    assert texts["spawning"] == r"B = N \sum_{i \in \mathcal{I}} \gamma_{i} \rho_{i} (1 - f_{i})"
+    assert texts["recruitment"] == r"N = \frac{s r B}{1 + \frac{B}{K}}"
+
+
+def test_a_listed_sum_keeps_numbers_that_have_no_symbol():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(7), bounds=(0, 1)), pyo.Var()
+    m.total = pyo.Constraint(expr=m.y == sum(m.x.values()))
+    m.cost = pyo.Objective(expr=sum((k * k + 2) * m.x[k] for k in range(7)))
+    assert {row["name"]: row["text"] for row in listed(m)} == {
+        "cost": r"\text{minimise } " + " + ".join(f"{k * k + 2} x_{{{k}}}" for k in range(7)),
+        "total": r"y = \sum_{i=0}^{6} x_{i}",
+        "x.0": r"0 \le x_{0} \le 1",
+        "x.3": r"0 \le x_{3} \le 1",
+        "y": "y",
+    }

@@ -8,8 +8,8 @@ from salmonopt.inputs.settings import allowed_values
 from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.parameters import about
 from salmonopt.output.content import Content
-from salmonopt.studies.cases.equations import equations
-from salmonopt.studies.cases.latex.document import fragment
+from salmonopt.studies.cases.equations import as_plain_text, equations
+from salmonopt.studies.cases.latex.document import TypesetModel, fragment
 from salmonopt.studies.optimum.branches import BranchModel
 
 MOST_BRANCHES = 3
@@ -56,7 +56,11 @@ def case_content(case: Case, latex: bool) -> Content:
         name: BranchModel.built(case.formulation, name, branch).translation
         for name, branch in list(branches.items())[:MOST_BRANCHES]
     }
-    written = {name: equations(item.model, latex) for name, item in translations.items()}
+    typeset = {name: TypesetModel(case, item) for name, item in translations.items() if latex}
+    written = {
+        name: equations(item.model, typeset[name].equation if latex else as_plain_text)
+        for name, item in translations.items()
+    }
     blocks = []
     for name, found in written.items():
         lines = [f"Equations, branch {name}" if len(branches) > 1 else "Equations"]
@@ -88,5 +92,5 @@ def case_content(case: Case, latex: bool) -> Content:
         warnings=case.warnings,
         sources=case.files,
         verbatim=blocks,
-        only_text=fragment(case, translations, len(branches)) if latex else None,
+        only_text=fragment(case, typeset, len(branches)) if latex else None,
     )

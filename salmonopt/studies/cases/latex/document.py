@@ -1,22 +1,24 @@
-"""The LaTeX fragment that `show --latex` prints."""
+"""The LaTeX fragment that `show --latex` prints, and the single equations that it lists."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling.parameters import about
 from salmonopt.output.latex_text import breakable, comment
 from salmonopt.solver.translate import Translation
 from salmonopt.studies.cases.latex.domains import Domain, Within
-from salmonopt.studies.cases.latex.forms import Form
+from salmonopt.studies.cases.latex.forms import Form, Forms
 from salmonopt.studies.cases.latex.index_notation import Scope
 from salmonopt.studies.cases.latex.indices import Family, Lookup
 from salmonopt.studies.cases.latex.legend import legend
-from salmonopt.studies.cases.latex.lines import Piece, folded
+from salmonopt.studies.cases.latex.lines import Piece, folded, joined
 from salmonopt.studies.cases.latex.notation import LAGRANGIAN, written
 from salmonopt.studies.cases.latex.problem import Problem, Statement
 from salmonopt.studies.cases.latex.reading import Reading
 from salmonopt.studies.cases.latex.symbols import Symbols
+from salmonopt.studies.cases.latex.terms import Term
 
 MOST_FORMS = 24  # of one component
 LINES_AT_ONCE = 60  # TeX holds a whole display in memory
@@ -34,18 +36,45 @@ def problem_of(case: Case, translation: Translation) -> Problem:
     return Problem(translation, Reading(translation.model, declared, case.direct))
 
 
-def fragment(case: Case, branches: Mapping[str, Translation], count: int) -> str:
+class TypesetModel:
+    """One branch's part of the fragment, and any of its members in the same symbols."""
+
+    def __init__(self, case: Case, translation: Translation) -> None:
+        self._problem = problem_of(case, translation)
+        self._symbols = symbols_for(self._problem)
+        self.lines = sections(self._problem, self._symbols)
+
+    def equation(self, kind: str, item: Any) -> str:
+        """On one line, for mathematics mode."""
+        problem, reading = self._problem, self._problem.reading
+        if kind == "objective":
+            sense = "maximise" if problem.maximises else "minimise"
+            return rf"\text{{{sense} }} {self._on_one_line(reading.body(item))}"
+        if kind == "constraint":
+            return self._on_one_line(problem.relation(item))
+        if kind == "definition":
+            return self._on_one_line(Term("=", reading.symbol(item), reading.body(item)))
+        return self._on_one_line(problem.bound(item) or reading.symbol(item))
+
+    def _on_one_line(self, term: Term) -> str:
+        """A sum is written out if its Σ would need a new symbol, which nothing would explain."""
+        reading = self._problem.reading
+        (form,) = Forms(reading.constants, reading.subsets).of((), {(): term})
+        is_explained = all(family.name for family in _used(form))
+        return joined(written(form.term if is_explained else term, Scope(self._symbols)))
+
+
+def fragment(case: Case, branches: Mapping[str, TypesetModel], count: int) -> str:
     """`count` is the number of branches, of which these may be only the first."""
     lines = [
         comment(f"{case.name}: {case.formulation.summary}".removesuffix(": ")),
         comment(r"Needs \usepackage{amsmath,amssymb}."),
         r"\begingroup\allowdisplaybreaks",
     ]
-    for name, translation in branches.items():
+    for name, model in branches.items():
         if count > 1:
             lines += ["", rf"\par\bigskip\noindent\textbf{{\large Branch {breakable(name)}}}\par"]
-        problem = problem_of(case, translation)
-        lines += sections(problem, symbols_for(problem))
+        lines += model.lines
     if count > len(branches):
         lines += ["", rf"\noindent Branches not shown: {count - len(branches):,}."]
     return "\n".join([*lines, r"\endgroup"])

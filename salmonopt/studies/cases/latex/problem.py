@@ -113,7 +113,7 @@ class Problem:
 
     def _constraint(self, family: Family, items: dict[Binding, Any]) -> Statement:
         statement, members = self._stated(
-            family, {index: self._relation(item) for index, item in items.items()}
+            family, {index: self.relation(item) for index, item in items.items()}
         )
         for index, relation in members.items():
             item, sides = items[index], relation.args
@@ -128,7 +128,7 @@ class Problem:
                 self._limit(self._side(family, "upper"), index, item, *sides[1:])
         return statement
 
-    def _relation(self, constraint: Any) -> Term:
+    def relation(self, constraint: Any) -> Term:
         written = self.reading.term(constraint.expr)
         if written.op == "=":
             return written
@@ -144,7 +144,7 @@ class Problem:
         return Term(">=", *sides[::-1]) if is_turned else Term("<=", *sides)
 
     def _bounds(self, family: Family, items: dict[Binding, Any]) -> Statement:
-        written = {index: self._bound(item) for index, item in items.items()}
+        written = {index: self.bound(item) for index, item in items.items()}
         statement, members = self._stated(
             family, {index: term for index, term in written.items() if term}
         )
@@ -159,7 +159,7 @@ class Problem:
                 self._limit(self._side(family, "upper"), index, item, *sides[-2:])
         return statement
 
-    def _bound(self, variable: Any) -> Term | None:
+    def bound(self, variable: Any) -> Term | None:
         own = self.reading.symbol(variable)
         if variable.fixed:
             return Term("=", own, number(self.reading.value(variable)))
