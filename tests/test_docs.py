@@ -5,6 +5,7 @@ import runpy
 import shlex
 import shutil
 import tomllib
+from collections import defaultdict
 
 import pytest
 from support import ROOT
@@ -12,7 +13,8 @@ from support import ROOT
 import salmonopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = re.compile(r"(?:<!-- edit (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+# A block is a diff to a file after `<!-- edit NAME -->`, and a part of one after `file NAME`.
+BLOCKS = re.compile(r"(?:<!-- (edit|file) (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -25,6 +27,16 @@ def apply_diff(path, diff):
         assert source.count(old) == 1
         source = source.replace(old, new)
     path.write_text(source, encoding="utf-8")
+
+
+def write_files(page, folder):
+    """Blocks that are marked with the same file name are joined in order."""
+    parts = defaultdict(list)
+    for marker, name, _, code in BLOCKS.findall(page.read_text(encoding="utf-8")):
+        if marker == "file":
+            parts[name].append(code)
+    for name, codes in parts.items():
+        (folder / name).write_text("\n".join(codes), encoding="utf-8")
 
 
 @each_page
@@ -41,8 +53,11 @@ def test_the_page_is_current_and_its_links_lead_somewhere(page):
 def test_what_the_page_shows_runs(page, cli, tmp_path):
     """`bash` blocks install the project, which CI does by itself."""
     shutil.copytree(ROOT / "data", tmp_path / "data")
-    for target, language, code in BLOCKS.findall(page.read_text(encoding="utf-8")):
-        if target:
+    write_files(page, tmp_path)
+    for marker, target, language, code in BLOCKS.findall(page.read_text(encoding="utf-8")):
+        if marker == "file":
+            continue
+        if marker == "edit":
             apply_diff(tmp_path / target, code)
         elif language == "python":
             exec(code, {})
@@ -62,6 +77,6 @@ def test_what_the_page_shows_runs(page, cli, tmp_path):
 def test_the_readme_opens_with_what_its_first_command_prints(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     shown = next(
-        code for _, kind, code in BLOCKS.findall(PAGES[0].read_text("utf-8")) if kind == "text"
+        code for *_, kind, code in BLOCKS.findall(PAGES[0].read_text("utf-8")) if kind == "text"
     )
     assert cli("compare", "sea_lice").out.startswith(shown) and "Shadow prices" in shown
