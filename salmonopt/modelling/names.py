@@ -17,6 +17,10 @@ def is_bound(name: str) -> bool:
     return name.endswith((".lower", ".upper"))
 
 
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def abridged(items: Sequence[str], most: int) -> str:
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more

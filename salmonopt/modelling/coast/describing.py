@@ -9,7 +9,7 @@ import numpy as np
 from salmonopt.modelling.coast import cases
 from salmonopt.modelling.coast.tables import by_river
 from salmonopt.modelling.exhibits import Chart, Places, Ranking, Table
-from salmonopt.modelling.names import abridged
+from salmonopt.modelling.names import abridged, count
 from salmonopt.modelling.solution import Explanation, Solution
 
 LIMIT = "conservation_limit."
@@ -48,7 +48,7 @@ def explain(solution: Solution) -> Explanation:
     for key, why in (("lost", "cannot persist"), ("no_spawners", "had no spawners to go by")):
         if facts[key]:
             sentences.append(
-                f"{_counted(len(facts[key]), 'river')} {why}: {abridged(facts[key], LISTED)}."
+                f"{count(len(facts[key]), 'river')} {why}: {abridged(facts[key], LISTED)}."
             )
     charts = _charts(solution, rivers, priced)
     return Explanation(
@@ -144,10 +144,6 @@ def _lice_table(rivers: list[River]) -> Table:
     )
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _at_sea(states: dict[str, str], solution: Solution) -> str:
     if not states:
         return "There is no fishery at sea."
@@ -166,11 +162,11 @@ def _at_sea(states: dict[str, str], solution: Solution) -> str:
 def _in_rivers(rivers: list[River], priced: list[River]) -> str:
     if priced:
         return (
-            f"Limits bind in {len(priced):,} of {_counted(len(rivers), 'river')}; the dearest is "
+            f"Limits bind in {len(priced):,} of {count(len(rivers), 'river')}; the dearest is "
             f"that of {priced[0].name}, at {priced[0].price:,.0f} NOK per kg of females."
         )
     short = [river for river in rivers if (river.spawners or 0) < river.limit * (1 - 1e-9)]
-    among = _counted(len(rivers), "river")
+    among = count(len(rivers), "river")
     return f"No limit has a price; {len(short):,} of {among} fall short of theirs."
 
 
@@ -179,7 +175,7 @@ def _still_short(solution: Solution, rivers: list[River]) -> list[str]:
     if not short or solution.parameters.regime == "fixed":
         return []
     return [
-        f"Even under this plan, spawners stay below the limit in {_counted(len(short), 'river')}: "
+        f"Even under this plan, spawners stay below the limit in {count(len(short), 'river')}: "
         f"{abridged(short, LISTED)}. Where the limit is out of reach, a river need only keep "
         f"{solution.parameters.rebuilding_share:.0%} of what it would hold with no fishing. That "
         "floor is then what is priced, and it can be less than the river has today."

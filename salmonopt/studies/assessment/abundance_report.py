@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from salmonopt.modelling.exhibits import Band, Chart, Line, Mark, Points, Table
+from salmonopt.modelling.names import count
 from salmonopt.output.content import Content
 from salmonopt.studies.assessment.abundance import ALL, Abundance
 from salmonopt.studies.assessment.catches import Catches
@@ -80,7 +81,7 @@ def _finding(last: Abundance, left_out: int) -> list[str]:
     taken = last.sea_share.mean
     finding = [first + ("." if math.isnan(taken) else f"; {taken:.0%} of them were taken at sea.")]
     if left_out:
-        finding.append(f"{left_out} year{'s' * (left_out > 1)} could not be estimated.")
+        finding.append(f"{count(left_out, 'year')} could not be estimated.")
     return finding
 
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from salmonopt.modelling.exhibits import Table
+from salmonopt.modelling.names import count
 from salmonopt.output.content import Content
 from salmonopt.studies.assessment.advice import ADVICE, PERIOD, TARGET
 from salmonopt.studies.assessment.attainment_charts import attainment_charts
 from salmonopt.studies.assessment.rivers import Assessment, Remark, RiverResult
 from salmonopt.studies.assessment.summaries import Comparison, YearSummary, by_year
-from salmonopt.studies.assessment.wording import abridged, count, river_and_years
+from salmonopt.studies.assessment.wording import abridged, river_and_years
 
 YEARLY = ("probability", "attainment", "attainment_uncapped")
 FOUR_YEAR = tuple(f"{name}_4y" for name in YEARLY)

@@ -1,12 +1,8 @@
-"""Counts, periods and long lists, as the reports spell them."""
+"""Periods and long lists, as the reports spell them."""
 
 from collections.abc import Iterable, Sequence
 
 MOST_NAMED = 8
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def period(years: Sequence[int]) -> str:

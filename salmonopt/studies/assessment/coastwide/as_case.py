@@ -10,12 +10,13 @@ import numpy as np
 from salmonopt.errors import InputError
 from salmonopt.inputs.case_writer import case_text
 from salmonopt.inputs.layout import name_key
+from salmonopt.modelling.names import count
 from salmonopt.storage import csv_line
 from salmonopt.studies.assessment.coastwide.assessed_runs import pooled_share
 from salmonopt.studies.assessment.coastwide.reconstruction import Reconstruction
 from salmonopt.studies.assessment.coastwide.runs import Basis
 from salmonopt.studies.assessment.weight_classes import CLASSES
-from salmonopt.studies.assessment.wording import abridged, count, period
+from salmonopt.studies.assessment.wording import abridged, period
 
 RIVER_COLUMNS = (
     *("river", "weight_class", "run_kg", "female_share", "river_catch_kg", "limit_kg"),

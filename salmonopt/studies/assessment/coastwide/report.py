@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from salmonopt.modelling.names import count
 from salmonopt.output.content import Content
 from salmonopt.studies.assessment.coastwide import stand_ins, totals
 from salmonopt.studies.assessment.coastwide.as_case import case_files, case_warnings
@@ -17,7 +18,7 @@ from salmonopt.studies.assessment.coastwide.runs import Basis
 from salmonopt.studies.assessment.coastwide.tables import Listing
 from salmonopt.studies.assessment.coastwide.totals import FATES, Row
 from salmonopt.studies.assessment.weight_classes import CLASSES
-from salmonopt.studies.assessment.wording import abridged, count, period, river_and_years
+from salmonopt.studies.assessment.wording import abridged, period, river_and_years
 
 PROBLEMS = "Gaps and faults in the files"
 MOST_CAUSES = 3
