@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from salmonopt.errors import InputError, nearest
+from salmonopt.errors import InputError
 from salmonopt.inputs.formulations import Formulation
 from salmonopt.inputs.settings import Setting, allowed_values, choices
 from salmonopt.modelling.parameters import about
@@ -60,12 +60,7 @@ def _read(
         settings[index] = sheet.texts(name_column)
     if index not in settings:
         raise InputError(f"{path} needs a column '{index}' with a name in each row.")
-    unmatched = [name for name in fields if not sheet.find(name)]
-    for header in set(sheet.columns) - set(map(sheet.find, [*fields, *name_columns])):
-        if meant := nearest(header, unmatched, 0.8):
-            raise InputError(
-                f"{path}: the column '{header}' would be ignored. Did you mean '{meant}'?"
-            )
+    sheet.refuse_misspelt(fields, [*fields, *name_columns])
     for name in filter(sheet.find, fields):
         if "number" in allowed_values(owner, name):
             settings[name] = sheet.numbers(name).tolist()

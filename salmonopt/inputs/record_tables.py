@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from salmonopt.errors import InputError, nearest
+from salmonopt.errors import InputError
 from salmonopt.modelling.records import Columns, Key, Records
 
 MOST_ROWS = 200_000
@@ -21,11 +21,7 @@ def read_records(
     if len(sheet) > MOST_ROWS:
         raise InputError(f"{path} has {len(sheet):,} rows; the limit is {MOST_ROWS:,}.")
     missing = [name for name in columns.optional if not sheet.find(name)]
-    for header in set(sheet.columns) - set(map(sheet.find, expected)):
-        if meant := nearest(header, missing, 0.8):
-            raise InputError(
-                f"{path}: the column '{header}' would be ignored. Did you mean '{meant}'?"
-            )
+    sheet.refuse_misspelt(columns.optional, expected)
     texts = [sheet.texts(name) for name in columns.keys]
     numbers = {
         name: [math.nan] * len(sheet) if name in missing else sheet.numbers(name).tolist()

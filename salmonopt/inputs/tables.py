@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from salmonopt.errors import InputError, suggest
+from salmonopt.errors import InputError, nearest, suggest
 from salmonopt.inputs.delimited import read_delimited
 from salmonopt.inputs.layout import Cell, Grid, Row, name_key, split
 from salmonopt.inputs.numerals import COMMA, MISSING, PLAIN, POINT, marks_shown, readings
@@ -78,6 +78,16 @@ class Sheet:
             return name
         positions = self._positions.get(name_key(name))
         return self.columns[positions[0]] if positions else None
+
+    def refuse_misspelt(self, optional: Iterable[str], known: Iterable[str]) -> None:
+        """Refuse a header that is not `known`, but is close to an optional one that is absent."""
+        absent = [name for name in optional if not self.find(name)]
+        read = set(map(self.find, known))
+        for header in self.columns:
+            if header not in read and (meant := nearest(header, absent, 0.8)):
+                raise InputError(
+                    f"{self.path}: the column '{header}' would be ignored. Did you mean '{meant}'?"
+                )
 
     def where(self, index: int, name: str | None = None) -> str:
         """The place of a row, or of a cell, for a message."""
