@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from salmonopt.output.content import Content
 from salmonopt.output.excerpt import MOST_COLUMNS, MOST_ROWS, Excerpt, excerpts, opening
-from salmonopt.output.latex_text import LONGEST_WORD, breakable, comment, escaped
+from salmonopt.output.latex_text import LONGEST_WORD, breakable, comment, escaped, power_of_ten
 from salmonopt.output.plain import printable
 
 # In characters of the small type, for the narrowest text block of the standard classes.
@@ -50,8 +50,7 @@ def _cell(text: str, is_numeric: bool) -> str:
     if not is_numeric or not (found := NUMBER.fullmatch(text)):
         return _text(text)
     digits, exponent, percent = found.groups()
-    power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
-    return f"${digits.replace(',', '{,}')}{power}${escaped(percent)}"
+    return f"${digits.replace(',', '{,}')}{power_of_ten(exponent)}${escaped(percent)}"
 
 
 def _column(heading: str, cells: list[str], is_numeric: bool) -> _Column:
@@ -76,9 +75,9 @@ def _length(text: str) -> int:
 def _tables(excerpt: Excerpt) -> list[str]:
     read = excerpt.read
     columns = [
-        _column(f"{heading} ({unit})" if unit else heading, list(cells), is_numeric)
-        for heading, unit, is_numeric, *cells in zip(
-            read.headings, read.units, read.numeric, *read.rows, strict=True
+        _column(heading, list(cells), is_numeric)
+        for heading, is_numeric, *cells in zip(
+            read.headings_with_units, read.numeric, *read.rows, strict=True
         )
     ]
     blocks = _blocks(columns)

@@ -67,6 +67,11 @@ def breakable(text: str) -> str:
     )
 
 
+def power_of_ten(exponent: str | None) -> str:
+    """What follows the digits of 1e-05, given its "-05", in mathematics mode."""
+    return rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
+
+
 def comment(text: str) -> str:
     plain = " ".join(text.split()).encode("ascii", "backslashreplace").decode()
     return "% " + "".join(filter(str.isprintable, plain))

@@ -30,13 +30,9 @@ def _paragraph(text: str) -> str:
 
 
 def _table(read: Readable) -> str:
-    headings = [
-        f"{heading} ({unit})" if unit else heading
-        for heading, unit in zip(read.headings, read.units, strict=True)
-    ]
     rule = ("---:" if is_numeric else "---" for is_numeric in read.numeric)
     rows = (_row(map(_escaped, row)) for row in read.rows)
-    return "\n".join([_row(map(_escaped, headings)), _row(rule), *rows])
+    return "\n".join([_row(map(_escaped, read.headings_with_units)), _row(rule), *rows])
 
 
 def _row(cells: Iterable[str]) -> str:

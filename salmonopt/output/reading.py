@@ -14,6 +14,11 @@ class Readable(NamedTuple):
     rows: list[list[str]]
     numeric: list[bool]
 
+    @property
+    def headings_with_units(self) -> list[str]:
+        pairs = zip(self.headings, self.units, strict=True)
+        return [f"{heading} ({unit})" if unit else heading for heading, unit in pairs]
+
 
 def readable(
     table: Table, digits: int = 4, most: int | None = None, every_column: bool = False

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from salmonopt.output.latex_text import escaped
+from salmonopt.output.latex_text import escaped, power_of_ten
 from salmonopt.studies.cases.latex.domains import (
     MOST_LISTED,
     Between,
@@ -22,7 +22,7 @@ def numeral(value: float, digits: int = 10) -> str:
     if math.isinf(value):
         return r"\infty" if value > 0 else r"-\infty"
     mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
-    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+    return mantissa + power_of_ten(exponent)
 
 
 def member(value: Any) -> str:
