@@ -91,10 +91,16 @@ def scan(function: Callable[..., np.ndarray], *axes: np.ndarray) -> list[float]:
     return sorted(found, reverse=True)
 
 
-def river_reference(p: Parameters, logarithmic: bool = True) -> Reference:
-    river = oracles.River(p, logarithmic)
-    best = river.optimum()[0] if river.replacement > 1 else None
-    return Reference(best, logarithmic=logarithmic)
+def river_reference(p: Parameters, points: int = 0) -> Reference:
+    """A scan of more `points` tells apart rivals that lie between those of the oracle's grid."""
+    river = oracles.River(p, logarithmic=True)
+    if river.replacement <= 1:
+        return Reference(None)
+    best = river.optimum()[0]
+    if points:
+        dense = (river.spawners_at(river.replacement) * np.linspace(1e-3, 1, points)).tolist()
+        best = max(best, oracles.maximise(lambda b: river.plan(b)[0], dense, 6)[0])
+    return Reference(best, logarithmic=True)
 
 
 def fishery_reference(p: Parameters) -> Reference:
@@ -121,11 +127,7 @@ def rival_river(seed: int) -> Model:
         most = river.spawners_at(river.replacement)
         grid = most * np.unique(np.r_[np.linspace(0.01, 1, 100), np.geomspace(1e-3, 1, 50)])
         if len(peaks_of(np.array([river.plan(b)[0] for b in grid.tolist()]))) > 1:
-            break
-    # Rivals can lie closer together than the points of the oracle's own grid.
-    dense = (most * np.linspace(1e-3, 1, 1000)).tolist()
-    best = max(river.optimum()[0], oracles.maximise(lambda b: river.plan(b)[0], dense, 6)[0])
-    return Model("sea_lice", p, Reference(best, logarithmic=True))
+            return Model("sea_lice", p, river_reference(p, points=1000))
 
 
 def edited_river(seed: int) -> Model:
