@@ -14,7 +14,7 @@ from support import COMMAND, ROOT
 LAYERS = [
     {"errors", "version", "storage", "interrupts", "patches"},
     {"modelling"},
-    {"solver", "inputs", "output"},
+    {"engine", "solver", "inputs", "output"},
     {"studies"},
     {"cli"},
 ]

@@ -1,0 +1,1 @@
+"""The nonlinear programme (NLP): its symbols, its structure and its derivatives."""
