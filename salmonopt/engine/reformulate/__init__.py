@@ -1,0 +1,1 @@
+"""Turning one NLP into another, and mapping the solution back."""
