@@ -1,0 +1,1 @@
+"""From a Pyomo model to an NLP, and the independent check of a point on that model."""
