@@ -1,0 +1,1 @@
+"""The Karush-Kuhn-Tucker (KKT) conditions: their residuals, their linear system, their checks."""
