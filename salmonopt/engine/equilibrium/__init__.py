@@ -1,0 +1,1 @@
+"""Methods that use the fact that stocks follow from the decisions, by their balances."""
