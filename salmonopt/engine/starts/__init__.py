@@ -1,0 +1,1 @@
+"""Making starting points: samples, hints, and choosing among them."""
