@@ -1,0 +1,148 @@
+"""The one way into the pool: starts go to the cheapest local solver that can take them.
+
+    starts that are                          go to
+    on the right active set, or near it      ActiveSetNewton, all at once
+    far, where stocks follow the controls    ReducedNewton and then ActiveSetNewton, all at once
+    far, in any other model                  IPOPT with its fallbacks, one by one
+
+Each ends with the same checks. What passes is offered to the pool, and every start is logged.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from salmonopt.engine import trace
+from salmonopt.engine.equilibrium.reduced_newton import ReducedNewton
+from salmonopt.engine.kkt.termination import Termination
+from salmonopt.engine.local.active_set_newton import ActiveSetNewton
+from salmonopt.engine.local.fallbacks import LocalSolve
+from salmonopt.engine.local.results import LocalResult, Optimum
+from salmonopt.engine.nlp.points import Points, rows_of
+from salmonopt.engine.options import Continuation, LinearAlgebra, Newton, Tolerance
+from salmonopt.engine.pool import log
+from salmonopt.engine.pool.local_optima import Attempt, LocalOptima
+
+
+class Distance(Enum):
+    """How far starts may be from an optimum."""
+
+    SAME_ACTIVE_SET = auto()
+    NEAR = auto()
+    FAR = auto()
+
+
+@dataclass
+class Starts:
+    """A start for each of `rows`, which may repeat. `source` names them in the log.
+
+    A far start needs only its x, and `Starts.at` makes those. `held` marks variables that are to
+    stay on their active bound for as long as the others can gain.
+    """
+
+    source: str
+    rows: np.ndarray
+    points: Points
+    distance: Distance = Distance.FAR
+    held: np.ndarray | None = None
+
+    @classmethod
+    def at(cls, source: str, found: LocalOptima, rows: np.ndarray, x: np.ndarray) -> "Starts":
+        points = Points.at(x, found.p[rows], found.nlp.m)
+        if found.count[rows].all() and rows.size:
+            points.typical = found.best_at(rows).typical
+        return cls(source, rows, points)
+
+    def take(self, chosen: np.ndarray) -> "Starts":
+        held = None if self.held is None else rows_of(self.held, chosen)
+        return replace(self, rows=self.rows[chosen], points=self.points.take(chosen), held=held)
+
+
+class Tried(NamedTuple):
+    """For each start."""
+
+    is_new: np.ndarray  # whether it gave its row an optimum that the row lacked
+    could_reach: np.ndarray  # if it ended at no optimum, the least f that it may have been led to
+
+
+def solve_starts(found: LocalOptima, starts: Starts) -> Tried:
+    count, size = len(starts.rows), found.nlp.n + found.nlp.m
+    tried = Tried(np.zeros(count, bool), np.full(count, np.inf))
+    if starts.distance is Distance.FAR and found.disjunct.projection is None:
+        for k, (row, x) in enumerate(zip(starts.rows.tolist(), starts.points.x, strict=True)):
+            before = found.count[row]
+            solve_by_ipopt(found.attempt_at(row), starts.source, x)
+            tried.is_new[k] = found.count[row] > before
+        return tried
+    is_dense = size <= LinearAlgebra.largest_dense
+    batch = Continuation.dense_batch(size) if is_dense else Continuation.sparse_batch
+    for first in range(0, count, batch):
+        chosen = np.arange(first, min(first + batch, count))
+        tried.is_new[chosen], tried.could_reach[chosen] = _by_newton(found, starts.take(chosen))
+    return tried
+
+
+def solve_by_ipopt(
+    attempt: Attempt,
+    source: str,
+    start: np.ndarray,
+    scale: np.ndarray | None = None,
+    limit: int | None = None,
+    trust_region: bool = True,
+) -> list[Optimum]:
+    """Gives the optima that it reached, whether or not the pool took them. See `LocalSolve`."""
+    found, row = attempt.found, attempt.row
+    solve = LocalSolve(found.nlp, attempt.p, attempt.optima, attempt.incumbent, limit)
+    ending = solve.solve(start, scale, trust_region)
+    attempt.endings.append(ending)
+    attempt.iterations += solve.iterations
+    attempt.starts += 1
+    new = [optimum for optimum in solve.optima if found.add_optimum(row, optimum, source)]
+    if trace.is_on():
+        log.ipopt_start(attempt, source, solve, ending, bool(new))
+    return solve.optima
+
+
+def _by_newton(found: LocalOptima, starts: Starts) -> Tried:
+    rows, points, count = starts.rows, starts.points, len(starts.rows)
+    points.p = rows_of(found.p, rows)
+    newton, descent = ActiveSetNewton(found.nlp), None
+    could_reach, endings = np.full(count, -np.inf), np.full(count, None, object)
+    is_promising = np.ones(count, bool)
+    if starts.distance is Distance.FAR and (projection := found.disjunct.projection):
+        descent = ReducedNewton(projection, points, starts.held)
+        could_reach = np.fmax(descent.solve(found.known_at(rows)), -np.inf)
+        endings[:] = np.where(could_reach < np.inf, Termination.STALLED, Termination.NO_EQUILIBRIUM)
+        endings[descent.is_near_known] = Termination.NEAR_KNOWN
+        # One that has not converged is worth finishing only if it is already the best of its row.
+        is_promising = descent.has_converged | (could_reach < found.least_f(rows))
+
+    is_new, f = np.zeros(count, bool), np.full(count, np.inf)
+    if (going := np.flatnonzero(is_promising & (could_reach < np.inf))).size:
+        if starts.distance is Distance.SAME_ACTIVE_SET:
+            residuals, report = newton.checked(newton.converge(points.take(going), Newton.steps))
+        else:
+            residuals, report = newton.solve(points.take(going), Newton.steps, Newton.revisions)
+        result = LocalResult.of(residuals, report)
+        # A free variable that has come to rest on a bound belongs to another active set.
+        result.f[(residuals.free & (residuals.clearance <= Tolerance.exact)).any(axis=1)] = np.inf
+        is_new[going], f[going] = found.add(rows[going], result, starts.source), result.f
+        if trace.is_on():
+            endings[going] = [report.termination(k) for k in range(len(going))]
+    if trace.is_on():
+        log.newton_starts(found, starts.source, rows, descent, newton, endings, f, is_new)
+
+    could_reach[np.isfinite(f)] = np.inf
+    for row in found.attempts.keys() & set(rows.tolist()) if found.attempts else ():
+        found.attempts[row].starts += int((rows == row).sum())
+        promise = np.where((rows == row) & np.isfinite(could_reach), could_reach, np.inf)
+        _hand_over(found.attempts[row], starts.source, points.x[promise.argmin()], promise.min())
+    return Tried(is_new, could_reach)
+
+
+def _hand_over(attempt: Attempt, source: str, x: np.ndarray, merit: float) -> None:
+    """At a row with a cold start, IPOPT takes over a descent that would beat the best optimum."""
+    if (best := attempt.best) is not None and best.beaten_by(merit):
+        solve_by_ipopt(attempt, f"{source}, where reduced Newton left it", x)
