@@ -1,0 +1,161 @@
+"""The sources of further starts, which are tried once every row has a first answer.
+
+To add one, write a function like `bound_flips` and list it in `SOURCES`. It is called for each
+disjunct that has an optimum, with the rows that are solved, and yields `Starts`. Those are solved,
+checked, logged and pooled before it is resumed, so it can see what came of them. `Starts.at` makes
+starts from plain points. Its tuned numbers belong in `options.py`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from salmonopt.engine.equilibrium.projection import Projection, stocks_first
+from salmonopt.engine.nlp.points import LOWER, UPPER, Points
+from salmonopt.engine.options import Sources, Tolerance
+from salmonopt.engine.pool.local_optima import LocalOptima
+from salmonopt.engine.pool.solve_starts import Distance, Starts, solve_starts
+from salmonopt.engine.search.problem import SearchState
+from salmonopt.engine.starts.neighbourhoods import by_rank, far_apart, nearest, some
+
+Source = Callable[[SearchState, LocalOptima, np.ndarray], Iterator[Starts]]
+
+
+def try_sources(state: SearchState, sources: Sequence[Source]) -> None:
+    rows = state.solved_rows()
+    for source in sources if rows.size else ():
+        for found in state.pool.with_optima:
+            for starts in source(state, found, rows):
+                solve_starts(found, starts)
+
+
+def bound_flips(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+    """The best optimum with each control in turn held on a bound that it is not on.
+
+    Local optima mostly differ in what they leave alone or take whole, as when fishing either of two
+    classes hard is better than fishing both a little. A sweep tries this at a sample of its rows,
+    and at all of them once it has seen two optima that differ so.
+    """
+    if found.disjunct.projection is None:
+        return
+    if state.is_scattered:
+        sampled = some(rows, Sources.few_controls / max(found.nlp.decisions, Sources.few_controls))
+    else:
+        in_order = np.sort(rows)
+        changes = np.flatnonzero(np.diff(state.pool.active_set_ids()[in_order]))
+        sampled = np.union1d(some(rows), some(in_order[np.union1d(changes, changes + 1)]))
+    yield _flipped(found, sampled)
+    if not _pairs_on_the_same_bounds(found).all():
+        yield _flipped(found, np.setdiff1d(rows, sampled))
+
+
+def _flipped(found: LocalOptima, rows: np.ndarray) -> Starts:
+    nlp, rows = found.nlp, rows[found.count[rows] > 0]
+    best = found.best_at(rows)
+    controls = np.flatnonzero(~nlp.structure.is_stock)[: Sources.most_flipped]
+    bounds = nlp.bounds(best.p)
+    ends = np.stack([bounds.lower, bounds.upper])[:, :, controls]
+    is_upper, owner, control = np.nonzero(np.isfinite(ends) & (ends != best.x[:, controls]))
+    points, held = best.take(owner), controls[control, None] == np.arange(nlp.n)
+    points.active_bounds[held] = np.where(is_upper, UPPER, LOWER)
+    return Starts("bound flips", rows[owner], points, held=held)
+
+
+def _pairs_on_the_same_bounds(found: LocalOptima) -> np.ndarray:
+    """For each two optima of one row: whether no bound flip could tell them apart."""
+    pairs = [
+        (first.points.active_bounds == second.points.active_bounds)[np.isfinite(second.f)]
+        for first, second in combinations(found.slots, 2)
+    ]
+    return np.concatenate([np.zeros(0, bool), *(pair.all(axis=1) for pair in pairs)])
+
+
+def cold_neighbours(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+    """The optima of the nearest few rows that had a cold start."""
+    # Where a coarse scattering of rows has been through this, those serve the rows around them.
+    is_served = not state.is_scattered and state.radius <= Sources.local_radius
+    if is_served or _needs_long_steps(state, found) or not state.may_have_several_optima:
+        return
+    cold = state.sound_cold_rows()
+    for rank in range(1, min(len(cold), Sources.cold_neighbours) + 1):
+        donors = nearest(state.positions, rows, cold, rank)
+        yield optima_as_starts("a cold row's optimum", found, rows, donors, Distance.NEAR)
+
+
+def elite(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+    """Where no row has a near neighbour: the best, at each row, of a varied set of all optima."""
+    projection = found.disjunct.projection
+    if projection is None or not state.is_scattered or not state.may_have_several_optima:
+        return
+    may_lack_one = rows[found.count[rows] < found.count.max()]
+    if not may_lack_one.size or _bound_flips_suffice(found, rows):
+        return
+    optima = found.every_optimum_at(np.arange(len(found.p)))[1]
+    plans = optima.take(np.array(far_apart(by_rank(optima.x.T), Sources.elite)))
+    batches = 1 + len(may_lack_one) * len(plans) // Sources.elite_batch
+    for batch in np.array_split(may_lack_one, batches):
+        yield Starts("the elite set", batch, _best_plans(projection, plans, found.p[batch]))
+
+
+def _best_plans(projection: Projection, plans: Points, p: np.ndarray) -> Points:
+    """For each row of p, the best of these plans once the stocks have adjusted to it there."""
+    nlp, count = projection.nlp, len(plans)
+    tried, p = plans.take(np.tile(np.arange(count), len(p))), np.repeat(p, count, axis=0)
+    found = projection(nlp.bounds(p).clip(tried.x), p, stocks_first(nlp), Sources.elite_limits)
+    f, _, violation = nlp.violations(found.x, p)
+    unusable = ~(found.alive.all(axis=1) & np.isfinite(f))
+    keys = f, violation.clip(Tolerance.roughly_feasible), unusable
+    best = np.lexsort([key.reshape(-1, count) for key in keys])[:, 0]
+    tried.x, tried.p, tried.active_bounds = found.x, p, 0 * tried.active_bounds
+    return tried.take(best + count * np.arange(len(best)))
+
+
+def richer_neighbours(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+    """The optima of the nearest row that has more of them, until no row gains any."""
+    is_far = _needs_long_steps(state, found)
+    if not state.may_have_several_optima or (is_far and _bound_flips_suffice(found, rows)):
+        return
+    positions, last_donor = state.positions, np.full(len(found.p), -1)
+    distance = Distance.FAR if is_far else Distance.NEAR
+    for _ in range(1 if is_far else Sources.spreading_rounds):
+        before = found.count.sum()
+        for count in np.unique(found.count[rows]):
+            poorer, richer = rows[found.count[rows] == count], np.flatnonzero(found.count > count)
+            if poorer.size and richer.size:
+                donors = nearest(positions, poorer, richer)
+                apart = np.linalg.norm(positions[poorer] - positions[donors], axis=1)
+                chosen = (donors != last_donor[poorer]) & (apart <= state.radius)
+                last_donor[poorer] = donors
+                name = "a neighbour with more optima"
+                yield optima_as_starts(name, found, poorer[chosen], donors[chosen], distance)
+        if found.count.sum() == before:
+            break
+
+
+def _needs_long_steps(state: SearchState, found: LocalOptima) -> bool:
+    return state.is_scattered and found.disjunct.projection is not None
+
+
+def _bound_flips_suffice(found: LocalOptima, rows: np.ndarray) -> bool:
+    """A flip moves a control onto a bound, not a limit, and needs an optimum to start from."""
+    nlp = found.nlp
+    is_simple = nlp.equality.all() and nlp.decisions <= Sources.few_controls
+    return bool(
+        is_simple and found.count[rows].all() and not _pairs_on_the_same_bounds(found).any()
+    )
+
+
+def optima_as_starts(
+    source: str, found: LocalOptima, rows: np.ndarray, donors: np.ndarray, distance: Distance
+) -> Starts:
+    """Every optimum of each donor, as a start for its row. IPOPT is too dear for these."""
+    rows, donors = rows[rows != donors], donors[rows != donors]
+    owners, points = found.every_optimum_at(donors)
+    if distance is Distance.FAR and found.disjunct.projection is None:
+        distance = Distance.NEAR
+    return Starts(source, rows[owners], points, distance)
+
+
+FROM_OTHER_ROWS: tuple[Source, ...] = (cold_neighbours, elite, richer_neighbours)
+SOURCES: tuple[Source, ...] = (bound_flips, *FROM_OTHER_ROWS)
