@@ -1,0 +1,1 @@
+"""Proving an optimum global, by SCIP's spatial branch and bound."""
