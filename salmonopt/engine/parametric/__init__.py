@@ -1,0 +1,1 @@
+"""Following an optimum as one parameter moves, to where the plan changes."""
