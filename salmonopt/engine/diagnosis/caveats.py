@@ -1,0 +1,95 @@
+"""What a user must be told beside an optimum: ties, open prices, and limits of the search."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from salmonopt.engine.options import Messages, Tolerance
+from salmonopt.engine.pool.disjunct import Branch
+from salmonopt.engine.pool.outcome import Outcome
+from salmonopt.engine.sensitivity.reader import Reading, reader_of
+from salmonopt.engine.translate.labels import Label
+from salmonopt.modelling.names import count
+
+NOT_UNIQUE = (
+    "The optimum is not unique: other values of the variables give the same objective, to within "
+    "rounding."
+)
+PRICES_NOT_UNIQUE = (
+    "The shadow prices are not unique, because more constraints bind than are needed here. "
+    "Loosening one may gain less than its price, and tightening it may cost more."
+)
+
+
+def checks_of(outcome: Outcome) -> dict[str, Any]:
+    """Of the best optimum. It is not unique if any other that was found ties with it."""
+    best = outcome.best.optimum
+    others = (k for attempt in outcome.attempts for k in attempt.optima if k is not best)
+    is_tied = any(not other.beaten_by(best.f, Tolerance.same_value) for other in others)
+    return best.report.of(0) | ({"unique_optimum": False} if is_tied else {})
+
+
+def warnings_of(
+    outcome: Outcome, reading: Reading, has_one_sided_prices: bool = False
+) -> list[str]:
+    """About the best optimum, of which this is the `reading`."""
+    reader, checks = reader_of(outcome.best.disjunct), checks_of(outcome)
+    found = [] if checks["unique_optimum"] else [NOT_UNIQUE]
+    if infinite := no_finite_price(reader.prices.labels, reading.prices[0]):
+        found.append(infinite)
+    elif not checks["unique_multipliers"] and not has_one_sided_prices:
+        found.append(PRICES_NOT_UNIQUE)
+    found += reader.values.senseless(reading.values).values()
+    return found + [
+        f"Branch {attempt.disjunct.name} could not be solved, and a better optimum may lie on it."
+        for attempt in outcome.attempts
+        if attempt.status == "failed"
+    ]
+
+
+def no_finite_price(labels: Sequence[Label], prices: np.ndarray) -> str:
+    """Nothing if they are all finite."""
+    names = [labels[k].name for k in np.flatnonzero(np.isinf(prices))[: Messages.prices]]
+    return (
+        f"There is no finite price for {', '.join(names)}: a small change there moves the "
+        "objective out of all proportion."
+    ) * bool(names)
+
+
+def cut_short_by_size(branches: Sequence[Branch]) -> list[str]:
+    """A linear model has only one optimum, and needs no search."""
+    reason = next((k.cut_short for k in branches if k.cut_short and not k.nlp.is_linear), "")
+    return [
+        f"The search was cut short, because the model has {reason}. Few starts were tried, so a "
+        "better local optimum may exist."
+    ] * bool(reason)
+
+
+def cut_short(outcome: Outcome) -> list[str]:
+    """Each way in which the search did less than it would have without its limits."""
+    if by_size := cut_short_by_size(outcome.branches):
+        return by_size
+    found = []
+    if outcome.unsolved:
+        found.append(
+            f"The search was cut short, with {count(outcome.unsolved, 'promising set')} of lost "
+            "stocks left unsolved."
+        )
+    if any(attempt.has_starts_left for attempt in outcome.attempts):
+        found.append(
+            "The search was cut short, with promising starts left untried. More --starts may find "
+            "a better local optimum."
+        )
+    return found
+
+
+def search_summary(outcome: Outcome) -> dict[str, Any]:
+    """Results give this as their `search`."""
+    return {
+        "effort": outcome.effort.name,
+        "decisions": max(branch.nlp.decisions for branch in outcome.branches),
+        "starts": sum(attempt.starts for attempt in outcome.attempts),
+        "best_from": outcome.best.optimum.source if outcome.status == "optimal" else None,
+        "cut_short": cut_short(outcome),
+    }

@@ -1,0 +1,1 @@
+"""What is read from an optimum: values, shadow prices and their derivatives."""

@@ -1,0 +1,124 @@
+"""Shadow prices from multipliers, under one convention.
+
+An equality's price is the change in the optimal objective per unit added to its right side, which
+is −y when minimising. That of an inequality or a bound is the gain per unit of loosening, and so
+is never negative. Divided by its period's discount factor, a price is in current value.
+
+Reference: Nocedal and Wright (2006), "Numerical Optimization", section 12.8.
+"""
+
+import casadi as ca
+import numpy as np
+
+from salmonopt.engine.kkt.multiplier_selection import are_huge, objective_terms
+from salmonopt.engine.kkt.residuals import KKTResiduals
+from salmonopt.engine.kkt.system import KKTSystem
+from salmonopt.engine.nlp.expression_cache import intern
+from salmonopt.engine.nlp.points import LOWER, UPPER
+from salmonopt.engine.options import Multipliers, Tolerance
+from salmonopt.engine.pool.disjunct import Disjunct
+from salmonopt.engine.sensitivity.envelope import by_parameter
+from salmonopt.engine.translate.labels import Label
+from salmonopt.modelling.structure import is_absent
+
+LOOSENING = {"lower": "lowering its lower", "upper": "raising its upper"}
+
+
+class Prices:
+    """The names of a disjunct's shadow prices, and their values at checked optima."""
+
+    def __init__(self, disjunct: Disjunct) -> None:
+        self.disjunct, self.translation, nlp = disjunct, disjunct.translation, disjunct.nlp
+        # Each price is a column of these six parts, side by side.
+        sizes = [0, nlp.m, nlp.m, nlp.m, nlp.n, nlp.n]
+        whole, g_lower, g_upper, lower, upper, fixed = np.cumsum(sizes).tolist()
+        found: list[tuple[Label, int]] = []
+        is_range = intern(_finite, nlp.g_lower) & intern(_finite, nlp.g_upper) & ~nlp.equality
+        for k, label in enumerate(disjunct.constraint_labels):
+            is_gain = not nlp.equality[k]
+            usual = "gain per unit of loosening" if is_gain else "per unit added to the right side"
+            found.append(
+                (label._replace(meaning=label.meaning or usual, is_gain=is_gain), whole + k)
+            )
+            if is_range[k]:
+                found += [(_end(label, "lower"), g_lower + k), (_end(label, "upper"), g_upper + k)]
+        has_lower, has_upper = (
+            intern(_finite, nlp.lower) & ~nlp.positive,
+            intern(_finite, nlp.upper),
+        )
+        for k, label in enumerate(disjunct.variable_labels):
+            if has_lower[k]:
+                found.append((_end(label, "lower"), lower + k))
+            if has_upper[k]:
+                found.append((_end(label, "upper"), upper + k))
+        for k, variable in enumerate(self.translation.fixed, len(self.translation.params)):
+            if not is_absent(variable):
+                label, meaning = (
+                    self.translation.parameter_labels[k],
+                    "per unit added to its fixed value",
+                )
+                found.append(
+                    (label._replace(name=f"{label.name}.fixed", meaning=meaning), fixed + k)
+                )
+        self._has_fixed = any(position >= fixed for _, position in found)
+        self.labels = [
+            label._replace(meaning=f"{label.meaning}, in PRESENT value") if label.undated else label
+            for label, _ in found
+            if label.reported
+        ]
+        self._columns = [position for label, position in found if label.reported]
+
+    def at(self, residuals: KKTResiduals, current_value: bool = True) -> np.ndarray:
+        points, sense = residuals.points, self.translation.sense
+        y = np.where(np.abs(residuals.relative_y) < Tolerance.rounding, 0, points.y)
+        z = np.where(
+            np.abs(residuals.relative_gradient) < Tolerance.rounding, 0, residuals.gradient
+        )
+        of_constraints, of_bounds = without_finite_prices(residuals)
+        y = np.where(of_constraints, np.inf * y, y)
+        z = np.where(of_bounds | residuals.infinite_gradient, np.inf * z, z)
+        parameter_weight = np.ones(1)
+        if current_value and self.translation.periods.exist:
+            weight, parameter_weight = self.translation.weights(points.p)
+            y, z = y / weight, z / residuals.bounds.weight
+        ends = [np.where(points.active_constraints == k, k * y, 0).clip(0) for k in (LOWER, UPPER)]
+        bounds = [np.where(points.active_bounds == k, -k * z, 0).clip(0) for k in (LOWER, UPPER)]
+        parts = [
+            np.where(self.disjunct.nlp.equality, -sense * y, ends[0] + ends[1]),
+            *ends,
+            *bounds,
+        ]
+        if self._has_fixed:
+            parts.append(sense * by_parameter(residuals) / parameter_weight)
+        return np.concatenate(parts, axis=1)[:, self._columns] + 0.0
+
+
+def without_finite_prices(residuals: KKTResiduals) -> tuple[np.ndarray, np.ndarray]:
+    """The constraints and the bounds whose multipliers grow without limit near the optimum.
+
+    That is so where constraints only touch. The multipliers then dwarf the objective and cancel,
+    and a change in the last digit of the constraints moves them by a large share.
+    """
+    points, suspect = residuals.points, are_huge(residuals)
+    constraints, bounds = np.zeros(points.y.shape, bool), np.zeros(points.x.shape, bool)
+    if suspect.any() and not residuals.nlp.structure.has_periods:
+        part = residuals.take(suspect)
+        rounding = Tolerance.rounding * part.constraint_size * np.sign(part.points.y)
+        change = KKTSystem.of_active_set(part).solve(0 * part.gradient, rounding).dy
+        unsteady = np.abs(change) > Multipliers.unsteady * np.abs(part.points.y)
+        constraints[suspect] = unsteady & (np.abs(part.relative_y) > Multipliers.telling_share)
+        terms = np.abs(part.gradient) * part.size
+        large = terms > Multipliers.huge_on_a_bound * objective_terms(part)[:, None]
+        bounds[suspect] = large & ~part.free & constraints[suspect].any(axis=1, keepdims=True)
+    return constraints, bounds
+
+
+def _end(label: Label, end: str) -> Label:
+    meaning = f"the gain from {LOOSENING[end]} bound"
+    return label._replace(name=f"{label.name}.{end}", meaning=meaning, is_gain=True)
+
+
+def _finite(bounds: ca.SX) -> np.ndarray:
+    return np.array(
+        [not b.is_constant() or abs(float(b)) < np.inf for b in bounds.nonzeros()], bool
+    )
