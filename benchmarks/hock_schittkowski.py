@@ -12,7 +12,7 @@ from problems import PROBLEMS
 from timing import timed
 
 import salmonopt
-from salmonopt.solver.translate import Translation
+from salmonopt.engine.translate.translation import Translation
 
 logging.getLogger("pyomo").setLevel(logging.ERROR)  # some published starts are out of bounds
 QUIET = {"ipopt": {"print_level": 0, "sb": "yes"}, "print_time": False, "show_eval_warnings": False}
@@ -21,9 +21,9 @@ QUIET = {"ipopt": {"print_level": 0, "sb": "yes"}, "print_time": False, "show_ev
 def plain_ipopt(path: Path) -> float:
     """Through CasADi, whose callbacks are compiled, with IPOPT's default options."""
     translation = Translation(runpy.run_path(str(path))["build"]())
-    program = translation.program
-    limits = program.bounds(np.zeros((1, 0)))
-    solver = ca.nlpsol("plain", "ipopt", {"x": program.x, "f": program.f, "g": program.g}, QUIET)
+    nlp = translation.nlp
+    limits = nlp.bounds(np.zeros((1, 0)))
+    solver = ca.nlpsol("plain", "ipopt", {"x": nlp.x, "f": nlp.f, "g": nlp.g}, QUIET)
     ends = dict(zip(("lbx", "ubx", "lbg", "ubg"), (part[0] for part in limits), strict=False))
     return float(solver(x0=translation.initial, **ends)["f"])
 

@@ -14,17 +14,16 @@ import peers
 from timing import SALMONOPT, process, timed
 
 import salmonopt
-from salmonopt.studies.sweep import continuation
-from salmonopt.studies.sweep.continuation import Continuation
+from salmonopt.engine.search import continuation, search
+from salmonopt.studies.sweep import chunks
 from salmonopt.studies.sweep.results import Rows
-from salmonopt.studies.sweep.rivals import Rivals
 
 VARY, ROWS, REPEATS = {"lice_mortality": "0:0.95:200", "harvest_weight": "0.3:1:200"}, 40_000, 5
 STAGES = {
-    "anchors, by IPOPT": [(Continuation, "_anchor")],
-    "Newton steps and checks": [(Continuation, "_carry")],
-    "looking for other optima": [(Rivals, "try_faces"), (Continuation, "_audit")],
-    "values, prices and cases": [(continuation, "record_optima")],
+    "cold starts": [(continuation, "cold_start")],
+    "warm starts and their checks": [(continuation, "_warm_start")],
+    "looking for other optima": [(search, "try_sources"), (search, "audit")],
+    "values, prices and cases": [(chunks, "record_search")],
     "writing the CSV": [(Rows, "write_csv")],
 }
 spent: Counter[str] = Counter()

@@ -15,10 +15,10 @@ ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTEC
 
 def _forget_earlier_solves() -> None:
     """A repeat would find its derivatives ready, which a first run does not."""
-    if shelves := sys.modules.get("salmonopt.solver.shelves"):
-        shelves.forget()
-    if settling := sys.modules.get("salmonopt.solver.settling"):
-        settling._step_for.cache_clear()
+    if cache := sys.modules.get("salmonopt.engine.nlp.expression_cache"):
+        cache.clear()
+    if projection := sys.modules.get("salmonopt.engine.equilibrium.projection_step"):
+        projection.cached_step.cache_clear()
 
 
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:

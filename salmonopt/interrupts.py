@@ -25,7 +25,7 @@ def stop_if_pending() -> None:
 def _is_inside_a_solver(frame: FrameType | None) -> bool:
     while frame is not None:
         module = frame.f_globals.get("__name__", "")
-        if module.startswith("casadi") or module == "salmonopt.solver.ipopt":
+        if module.startswith("casadi") or module == "salmonopt.engine.local.ipopt":
             return True
         frame = frame.f_back
     return False

@@ -7,14 +7,23 @@ from typing import Any, Self
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.core.expr import EqualityExpression
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from salmonopt.errors import require_whole
-from salmonopt.inputs.cases import load_case
+from salmonopt.engine.diagnosis import caveats
+from salmonopt.engine.diagnosis.verdicts import verdict_of
+from salmonopt.engine.kkt.termination import Termination
+from salmonopt.engine.nlp.points import LOWER, UPPER
+from salmonopt.engine.options import MOST_STARTS, THOROUGH
+from salmonopt.engine.pool.disjunct import Branch
+from salmonopt.engine.pool.outcome import Outcome, Ranked
+from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.search.search import solve
+from salmonopt.engine.sensitivity.prices import without_finite_prices
+from salmonopt.engine.sensitivity.reader import reader_of
+from salmonopt.engine.translate.translation import Translation
+from salmonopt.errors import InputError, require_whole
 from salmonopt.interrupts import interruptible
-from salmonopt.solver.prices import pyomo_duals
-from salmonopt.solver.starts import MOST_STARTS
-from salmonopt.studies.optimum.run import Run, solve_case
 from salmonopt.version import __version__
 
 __all__: list[str] = []
@@ -48,6 +57,7 @@ class _Solver:
         return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     @interruptible()
+    @np.errstate(all="ignore")
     def solve(
         self,
         model: Any,
@@ -63,13 +73,18 @@ class _Solver:
             require_whole("starts", starts, 1, MOST_STARTS)
         if unused := [*given, *(name for name in others if name == "timelimit")]:
             warnings.warn(f"salmonopt makes no use of {', '.join(unused)}.", stacklevel=3)
-        began = time.perf_counter()
-        run = solve_case(load_case(model), detailed=False, starts=starts)
-        results = _results(run, time.perf_counter() - began)
+        if not isinstance(model, pyo.Model) or not model.is_constructed():
+            raise InputError(
+                f"solve() needs a ConcreteModel, but was given a {type(model).__name__}."
+            )
+        began, branch = time.perf_counter(), Branch("main", Translation(model))
+        problem = Problem({branch: branch.translation.parameter_values({})[None]})
+        outcome = solve(problem, THOROUGH.with_starts(starts))
+        results = _results(outcome, time.perf_counter() - began)
         if tee:
             print(f"salmonopt: {results.solver.message}")
-        if run.status == "optimal":
-            values, suffixes = _solution(run)
+        if outcome.status == "optimal":
+            values, suffixes = _solution(outcome.best)
             if load_solutions:
                 _load(model, values, suffixes)
             else:
@@ -77,38 +92,62 @@ class _Solver:
         return results
 
 
-def _results(run: Run, seconds: float) -> SolverResults:
-    results = SolverResults()
-    endings = {e.kind for attempt in run.outcome.attempts for e in attempt.search.endings}
-    if run.status == "optimal":
+def _results(outcome: Outcome, seconds: float) -> SolverResults:
+    results, verdict, remarks = SolverResults(), verdict_of(outcome), []
+    endings = {k.termination for attempt in outcome.attempts for k in attempt.endings}
+    if verdict.status == "optimal":
         status, condition = SolverStatus.ok, TerminationCondition.optimal
-        results.problem.lower_bound = results.problem.upper_bound = run.objective
-    elif run.status != "failed":
+        best = outcome.best
+        results.problem.lower_bound = results.problem.upper_bound = best.objective
+        remarks = caveats.warnings_of(
+            outcome, reader_of(best.disjunct).read(best.optimum.residuals)
+        )
+    elif verdict.status != "failed":
         status, condition = SolverStatus.warning, TerminationCondition.infeasible
-    elif "unbounded" in endings:
+    elif Termination.UNBOUNDED in endings:
         status, condition = SolverStatus.warning, TerminationCondition.unbounded
-    elif endings == {"iterations"}:
+    elif endings == {Termination.ITERATION_LIMIT}:
         status, condition = SolverStatus.warning, TerminationCondition.maxIterations
     else:
         status, condition = SolverStatus.error, TerminationCondition.solverFailure
     results.solver.name, results.solver.time = "salmonopt", seconds
     results.solver.status, results.solver.termination_condition = status, condition
-    results.solver.message = " ".join([run.message or "Optimal (best found).", *run.warnings])
-    results.problem.sense = pyo.maximize if run.sense == "maximize" else pyo.minimize
+    message = verdict.message or "Optimal (best found)."
+    results.solver.message = " ".join([message, *remarks, *caveats.cut_short(outcome)])
+    results.problem.sense = pyo.maximize if outcome.branches[0].sense < 0 else pyo.minimize
     return results
 
 
 Pairs = list[tuple[Any, float]]
 
 
-def _solution(run: Run) -> tuple[Pairs, dict[str, Pairs]]:
-    """A variable that appears in no constraint or objective keeps its value, as with IPOPT."""
-    leader = run.outcome.ranked[0]
-    translation, measures = leader.model.translation, leader.search.optima[0].measures
-    whole = leader.model.whole.program
+def _solution(best: Ranked) -> tuple[Pairs, dict[str, Pairs]]:
+    """A variable that appears in no constraint or objective keeps its value, as with IPOPT.
+
+    A dual is the derivative of the objective by a bound. Pyomo takes an equality's bound to be
+    whichever side is constant, even the left.
+    """
+    translation, reformulation = best.disjunct.translation, best.disjunct.reformulation
+    residuals, whole, sense = best.optimum.residuals, translation.nlp, translation.sense
     used = whole.in_objective | np.isin(np.arange(whole.n), whole.jacobian_pattern[1])
-    x = translation.widened(measures.points.x)[0]
-    rows, on_lower, on_upper = pyomo_duals(translation, measures)
+    point = residuals.points
+    y = np.where(without_finite_prices(residuals)[0], np.inf * point.y, point.y)
+    is_turned = [
+        isinstance(item.expr, EqualityExpression)
+        and item.to_bounded_expression()[1] is item.expr.args[1]
+        for item in translation.constraints
+    ]
+    duals = sense * np.where(is_turned, 1, -1) * reformulation.restore_constraints(y)[0] + 0.0
+    x, on_lower, on_upper = (
+        reformulation.restore_variables(part)[0] + 0.0
+        for part in (
+            point.x,
+            *(
+                np.where(point.active_bounds == k, sense * residuals.gradient, 0)
+                for k in (LOWER, UPPER)
+            ),
+        )
+    )
 
     def by_variable(numbers: np.ndarray) -> Pairs:
         return [
@@ -120,7 +159,7 @@ def _solution(run: Run) -> tuple[Pairs, dict[str, Pairs]]:
         ]
 
     return by_variable(x), {
-        "dual": list(zip(translation.constraints, rows.tolist(), strict=True)),
+        "dual": list(zip(translation.constraints, duals.tolist(), strict=True)),
         "ipopt_zL_out": by_variable(on_lower),
         "ipopt_zU_out": by_variable(on_upper),
         "rc": by_variable(on_lower + on_upper),

@@ -15,8 +15,8 @@ COMMAND = [sys.executable, str(ROOT / "solve.py")]
 
 
 def solve(case, settings=None, **more):
-    """For tests that need many runs: IPOPT's own searches, with no sensitivities or report."""
-    return solve_case(load_case(case, (settings or {}) | more), detailed=False, thorough=False)
+    """For tests that need many runs: the search that users get, with no sensitivities or report."""
+    return solve_case(load_case(case, (settings or {}) | more), detailed=False)
 
 
 def svg_text(data):

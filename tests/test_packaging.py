@@ -14,7 +14,7 @@ from support import COMMAND, ROOT
 LAYERS = [
     {"errors", "version", "storage", "interrupts", "patches"},
     {"modelling"},
-    {"engine", "solver", "inputs", "output"},
+    {"engine", "inputs", "output"},
     {"studies"},
     {"cli"},
 ]

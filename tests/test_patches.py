@@ -89,9 +89,11 @@ def raises(kind, action):
 
 
 @pytest.fixture
-def effects(capsys, caplog):
+def effects(capsys, caplog, monkeypatch):
     """Whether this thread is under each patch."""
     caplog.set_level(logging.INFO)
+    # A test worker has no script of its own.
+    monkeypatch.setattr(sys.modules["__main__"], "__file__", "script.py", raising=False)
 
     def observe():
         m = with_quota()
@@ -308,6 +310,5 @@ def test_a_change_to_a_library_is_recognised(source):
 def test_no_other_file_changes_a_librarys_globals():
     package = ROOT / "salmonopt"
     paths = set(package.rglob("*.py")) - {package / "patches.py"}
-    paths -= set((package / "solver").rglob("*.py"))
     found = {path: changes_to_libraries(path.read_text(encoding="utf-8")) for path in paths}
     assert {path: changes for path, changes in found.items() if changes} == {}

@@ -16,7 +16,7 @@ from pytest import approx
 from support import ROOT
 
 import salmonopt
-from salmonopt.solver import ipopt
+from salmonopt.engine.local import ipopt
 from salmonopt.studies.sweep import processes
 
 
@@ -24,14 +24,14 @@ from salmonopt.studies.sweep import processes
     "callback", ["objective", "gradient", "hessian", "jacobianstructure", "intermediate"]
 )
 def test_ctrl_c_in_any_of_ipopts_callbacks_stops_the_run(monkeypatch, ctrl_c, callback):
-    original = getattr(ipopt._Scaled, callback)
+    original = getattr(ipopt.Callbacks, callback)
 
     def interrupted(self, *arguments):
         ctrl_c()
         return original(self, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(ipopt._Scaled, callback, interrupted)
+        patch.setattr(ipopt.Callbacks, callback, interrupted)
         salmonopt.run("economic_yield")
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert salmonopt.run("economic_yield").objective == approx(179489.27)

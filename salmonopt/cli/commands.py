@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
     from salmonopt.output.result import Result
 
 All = Annotated[bool, typer.Option("--all", help="Print working values and idle bounds too.")]
+Log = Annotated[
+    bool, typer.Option("--log", help="Print each start of the search, on standard error.")
+]
 Starts = Annotated[
     int | None, option("N", "Starting points for each branch. [default: as needed, up to 8]")
 ]
@@ -35,6 +39,18 @@ def _parsed(settings: list[str] | None) -> list[tuple[str, Any]]:
     from salmonopt.inputs.settings import parse_setting
 
     return [parse_setting(text) for text in settings or ()]
+
+
+def _logged(wanted: bool, compute: Callable[[], Result]) -> Callable[[], Result]:
+    """Not by the keyword `log`, which a formulation may have as a parameter of its own."""
+
+    def with_log() -> Result:
+        from salmonopt.studies.search_log import logged
+
+        with logged(wanted):
+            return compute()
+
+    return with_log
 
 
 def run(
@@ -53,6 +69,7 @@ def run(
         bool,
         typer.Option("--responses", help="How each value and price moves with each parameter."),
     ] = False,
+    log: Log = False,
     everything: All = False,
     as_json: Json = False,
     out: Out = None,
@@ -62,7 +79,7 @@ def run(
     options: dict[str, Any] = {"certify": certify, "time_limit": time_limit, "starts": starts}
     options |= {"ranges": ranges, "responses": responses}
     deliver(
-        lambda: salmonopt.run(case, _parsed(settings), **options),
+        _logged(log, lambda: salmonopt.run(case, _parsed(settings), **options)),
         as_json,
         out,
         debug,
@@ -81,6 +98,7 @@ def compare(
         ),
     ] = None,
     starts: Starts = None,
+    log: Log = False,
     everything: All = False,
     as_json: Json = False,
     out: Out = None,
@@ -96,7 +114,7 @@ def compare(
         before = named[0] if named else dict(_parsed(given)) or None
         return salmonopt.compare(case, _parsed(settings), baseline=before, starts=starts)
 
-    deliver(compute, as_json, out, debug, everything=everything)
+    deliver(_logged(log, compute), as_json, out, debug, everything=everything)
 
 
 def sweep(
@@ -114,6 +132,7 @@ def sweep(
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted sweep.")] = False,
     decimal: Decimal = None,
     sheet: SheetName = None,
+    log: Log = False,
     settings: Set = None,
     as_json: Json = False,
     out: Out = None,
@@ -143,7 +162,12 @@ def sweep(
 
     kept = "The solved scenarios are kept: repeat the command with --resume."
     deliver(
-        compute, as_json, out, debug, when_saved=lambda: checkpoints[0].discard(), if_unsaved=kept
+        _logged(log, compute),
+        as_json,
+        out,
+        debug,
+        when_saved=lambda: checkpoints[0].discard(),
+        if_unsaved=kept,
     )
 
 

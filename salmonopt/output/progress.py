@@ -97,6 +97,11 @@ class _Display:
         if self._thread:
             self._write(outermost[0].line(spent) if outermost else f"Working... {spent:.0f} s")
 
+    def print_beside(self, line: str) -> None:
+        self._write("")
+        with self._drawing:
+            print(line, file=sys.stderr)
+
     def _write(self, line: str) -> None:
         line = line[: _columns(self._stream) - 1]  # a wrapped line cannot be erased
         with self._drawing:
@@ -106,6 +111,7 @@ class _Display:
 
 
 _DISPLAY = _Display()
+print_beside = _DISPLAY.print_beside  # a line on standard error, clear of the progress
 
 
 @contextmanager

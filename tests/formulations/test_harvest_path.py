@@ -127,7 +127,7 @@ def test_a_path_may_fish_out_a_brood_year():
     assert run.status == "optimal" and "empties a stock" in run.notes[0]
     assert run.values["spawners.97"] == 0 == run.values["pre_adults.101"]
     assert np.isfinite(list(run.values.values())).all()
-    rates = run.outcome.ranked[0].best.point.x[0, :630].reshape(210, 3)
+    rates = run.outcome.best.optimum.x[:630].reshape(210, 3)
     shares = np.array([0.5 * 0.43, 0.25 * 0.57 * 0.55, 0.125 * 0.57 * 0.45])
 
     def welfare(rates, since=0, gift=0):
@@ -186,7 +186,7 @@ def test_brood_years_are_fished_out_however_few_fish_are_left(tmp_path, curve, l
     settings |= {"recruitment": curve, "lice_mortality": lice, "years": years}
     run = solve(shortened_path(tmp_path), settings, discount_rate=0.3)
     assert run.status == "optimal" and "empties a stock" in run.notes[0]
-    plan = run.outcome.ranked[0].best.point.x[0, : 3 * (years + 20)].reshape(-1, 3)
+    plan = run.outcome.best.optimum.x[: 3 * (years + 20)].reshape(-1, 3)
     welfare, mu, gains = linear_path(plan, scale, 0.05 * (1 - lice) * 400, 0.3)
     assert run.objective == approx(welfare, rel=1e-12)
     assert [run.shadow_prices[f"spawning.{t}"] for t in range(years)] == approx(

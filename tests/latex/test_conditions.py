@@ -13,10 +13,10 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from support import shortened_path
 
 import salmonopt
+from salmonopt.engine.translate.translation import Translation
 from salmonopt.inputs.cases import bundled_cases, load_case
 from salmonopt.modelling.names import dotted_name
 from salmonopt.studies.cases.latex.document import problem_of, sections, symbols_for
-from salmonopt.studies.optimum.branches import BranchModel
 
 RIVERS = ["Målselv_1", "50% & $co {x}", "a\\b^c~#", "Deatnu/Tana čŋđ", "Кола", "鮭", "[x]", "Ósá"]
 
@@ -89,7 +89,7 @@ class Page:
         case = load_case(name, settings or {})
         branches = case.branches()
         branch = branch if branch in branches else next(iter(branches))
-        self.translation = BranchModel.built(case.formulation, branch, branches[branch]).translation
+        self.translation = Translation(branches[branch].build())
         problem = problem_of(case, self.translation)
         self.items, self.symbols = problem.reading.items, symbols_for(problem)
         self.text = "\n".join(sections(problem, self.symbols))
@@ -120,9 +120,9 @@ class Page:
 def lagrangian_by_definition(page, prices):
     """Each constraint relaxed by one unit must change it by that constraint's price."""
     translation, gaps = page.translation, []
-    total = translation.objective_component.expr
+    total = translation.objective.expr
     for item in [*translation.constraints, *translation.free]:
-        name, year = dotted_name(item), translation.year_of(item)
+        name, year = dotted_name(item), translation.periods.year_of(item)
         discount = 1 if year is None else translation.model.timeline.discount_factor[year]
         if item.ctype is pyo.Constraint and item.equality:
             slacks = {name: -translation.sense * (item.expr.args[1] - item.expr.args[0])}
@@ -185,9 +185,7 @@ def test_every_member_is_printed_and_has_the_models_value(name, settings, short_
     parts = list(model.component_data_objects((pyo.Var, pyo.Expression, pyo.Objective)))
     members = page.read({dotted_name(item): pyo.value(item) for item in parts}, prices)
 
-    assert members("Problem")[0][2][-1] == pytest.approx(
-        pyo.value(page.translation.objective_component)
-    )
+    assert members("Problem")[0][2][-1] == pytest.approx(pyo.value(page.translation.objective))
     assert members("Lagrangian")[0][2] == pytest.approx([pyo.value(total)])
     sides = [found[2] for found in members("subject to")]
     printed = [abs(a - b) for row in sides for a, b in zip(row, row[1:], strict=False)]

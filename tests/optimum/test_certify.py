@@ -7,8 +7,9 @@ from pytest import approx
 from support import edited
 
 import salmonopt
+from salmonopt.engine import options
+from salmonopt.engine.certify import scip
 from salmonopt.inputs.cases import load_case
-from salmonopt.solver import bounding
 
 pytest.importorskip("pyscipopt")
 
@@ -31,7 +32,7 @@ def test_the_bundled_optima_are_proved(case, objective):
 
 
 def test_a_proof_that_needs_ranges_names_them(monkeypatch):
-    monkeypatch.setattr(bounding, "TRIAL_NODES", 0)  # so no trial finds a finite bound
+    monkeypatch.setattr(options.Scip, "trial_nodes", 0)  # so no trial finds a finite bound
     run = salmonopt.run("mixed_stock", certify=True)
     certificate = run.to_dict()["certificate"]
     assert certificate["proved"] and certificate["bound"] == approx(1.2075, rel=1e-4)
@@ -84,8 +85,8 @@ def test_a_sound_bound_on_one_branch_does_not_hide_a_false_one(monkeypatch, fals
         m.o = pyo.Objective(expr=m.x)
         return m
 
-    bounds = [bounding.Bound(1), bounding.Bound(false_bound)]  # the losing branch goes first
-    monkeypatch.setattr(bounding, "_solved", lambda *given: bounds.pop())
+    bounds = [scip.Bound(1), scip.Bound(false_bound)]  # the losing branch goes first
+    monkeypatch.setattr(scip, "run_scip", lambda *given: bounds.pop())
     found = salmonopt.run(lambda: {"best": branch(1), "other": branch(2)}, certify=True).to_dict()
     assert found["optimality"] == "best found"
     assert "nothing is proved" in found["certificate"]["problems"][0]

@@ -13,9 +13,10 @@ from pytest import approx
 from support import solve
 
 import salmonopt
-from salmonopt.solver import shelves
-from salmonopt.solver.compiled import Compiled
-from salmonopt.solver.vectorised import vectorise
+from salmonopt.engine import options
+from salmonopt.engine.nlp import expression_cache
+from salmonopt.engine.nlp.compiled import Compiled
+from salmonopt.engine.nlp.vectorised import vectorise
 
 HOCK_SCHITTKOWSKI = {
     1: (
@@ -292,33 +293,37 @@ def test_models_that_differ_in_one_constant_share_nothing(changed):
 @pytest.mark.parametrize("case", ["escaped_farmed", "mixed_stock"])
 def test_a_run_does_not_depend_on_the_runs_before_it(case, monkeypatch):
     other = {"escapees": 700} if case == "escaped_farmed" else {"productivity": [0.5, 2]}
-    shelves.forget()
+    expression_cache.clear()
     first = salmonopt.run(case).to_dict()
     solve(case, other)
     with monkeypatch.context() as patch:
-        patch.setattr(ca, "hessian", None)  # it must come from the shelf
+        patch.setattr(ca, "hessian", None)  # it must come from the cache
         assert salmonopt.run(case).to_dict() == first
-    shelves.forget()
-    monkeypatch.setattr(shelves, "ROOM", 20)  # so that it fills in the middle of a model
+    expression_cache.clear()
+    monkeypatch.setattr(options.Cache, "capacity", 20)  # so that it fills in the middle of a model
     assert salmonopt.run(case).to_dict() == first
 
 
 def test_what_is_kept_of_earlier_models_is_bounded(monkeypatch):
-    monkeypatch.setattr(shelves, "ROOM", 1000)
+    monkeypatch.setattr(options.Cache, "capacity", 1000)
     x = ca.SX.sym("x")
-    kept = [weakref.ref(shelves.Shelf.of(x, x + k)) for k in range(1, 30)]
-    assert 0 < sum(shelf() is not None for shelf in kept) <= 2 * (1 + 1000 // shelves.SHELF)
+    kept = [weakref.ref(expression_cache.Cache.of(x, x + k)) for k in range(1, 30)]
+    assert (
+        0
+        < sum(cache() is not None for cache in kept)
+        <= 2 * (1 + 1000 // options.Cache.cost_per_model)
+    )
 
 
 def test_dense_derivatives_count_toward_what_is_kept(monkeypatch):
-    monkeypatch.setattr(shelves, "ROOM", 5000)
+    monkeypatch.setattr(options.Cache, "capacity", 5000)
     x, kept = ca.SX.sym("x", 120), []
     for k in range(1, 5):
         f = ca.exp(k * ca.sumsqr(x))
-        shelf = shelves.Shelf.of(x[0], f)
-        shelf.get("hessian", lambda f=f: Compiled([x], [ca.vec(ca.hessian(f, x)[0])]))
-        kept.append(weakref.ref(shelf))
-    assert [shelf() is not None for shelf in kept] == [False, False, True, True]
+        cache = expression_cache.Cache.of(x[0], f)
+        cache.get("hessian", lambda f=f: Compiled([x], [ca.vec(ca.hessian(f, x)[0])]))
+        kept.append(weakref.ref(cache))
+    assert [cache() is not None for cache in kept] == [False, False, True, True]
 
 
 def test_threads_can_share_a_compiled_function():

@@ -12,6 +12,7 @@ from support import solve
 
 import salmonopt
 from benchmarks.problems import PROBLEMS
+from salmonopt.engine import options
 
 
 @pytest.mark.parametrize("number", PROBLEMS)
@@ -233,10 +234,8 @@ def test_a_slope_that_is_infinite_in_a_constraint_is_named(formulation):
 
 
 def test_the_iteration_limit_is_named(monkeypatch):
-    from salmonopt.solver import ipopt, search
-
-    for module, limit in ((search, "FIRST_START"), (ipopt, "IPOPTS_OWN_LIMIT")):
-        monkeypatch.setattr(module, limit, 2)
+    for limit in ("first_iterations", "plain_iterations"):
+        monkeypatch.setattr(options.Ipopt, limit, 2)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(30), initialize=-3)
     m.o = pyo.Objective(
@@ -254,10 +253,6 @@ def test_more_equalities_than_variables(formulation):
     assert solve(formulation(body)).objective == approx(12)
 
 
-def searches(run):
-    return [attempt.search for attempt in run.outcome.attempts]
-
-
 @pytest.mark.parametrize("needed", [30, 50])
 def test_a_linear_model_takes_one_start(formulation, needed):
     body = f"""
@@ -267,7 +262,7 @@ def test_a_linear_model_takes_one_start(formulation, needed):
     """
     run = solve(formulation(body))
     assert run.status == ("optimal" if needed <= 40 else "infeasible")
-    assert [len(search.endings) for search in searches(run)] == [1]
+    assert [len(attempt.endings) for attempt in run.outcome.attempts] == [1]
 
 
 def test_spare_starts_share_a_budget(formulation):
@@ -278,7 +273,7 @@ def test_spare_starts_share_a_budget(formulation):
     """
     run = solve(formulation(body))
     assert (run.objective, run.shadow_prices["volume"]) == approx((6, 3))
-    assert searches(run)[0].iterations < 150
+    assert run.outcome.attempts[0].iterations < 150
 
 
 def test_the_number_of_starts_can_be_chosen(cli, formulation):

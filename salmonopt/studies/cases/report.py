@@ -3,6 +3,7 @@
 from dataclasses import asdict, astuple
 from typing import Any
 
+from salmonopt.engine.translate.translation import Translation
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import allowed_values
 from salmonopt.modelling.exhibits import Table
@@ -10,7 +11,7 @@ from salmonopt.modelling.parameters import about
 from salmonopt.output.content import Content
 from salmonopt.studies.cases.equations import as_plain_text, equations
 from salmonopt.studies.cases.latex.document import TypesetModel, fragment
-from salmonopt.studies.optimum.branches import BranchModel
+from salmonopt.studies.optimum.solving import located
 
 MOST_BRANCHES = 3
 
@@ -52,10 +53,11 @@ def parameter_table(case: Case) -> Table:
 def case_content(case: Case, latex: bool) -> Content:
     parameters = parameter_table(case)
     branches = case.branches()
-    translations = {
-        name: BranchModel.built(case.formulation, name, branch).translation
-        for name, branch in list(branches.items())[:MOST_BRANCHES]
-    }
+    with located(case.formulation):
+        shown = list(branches.items())[:MOST_BRANCHES]
+        translations = {name: Translation(branch.build()) for name, branch in shown}
+        for translation in translations.values():
+            translation.parameter_values({})  # a fixed variable must have a value
     typeset = {name: TypesetModel(case, item) for name, item in translations.items() if latex}
     written = {
         name: equations(item.model, typeset[name].equation if latex else as_plain_text)

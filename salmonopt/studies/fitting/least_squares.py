@@ -1,13 +1,13 @@
 """Solving a curve's Pyomo model, for the observed recruits and for resampled ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from salmonopt.solver.newton import refine
-from salmonopt.solver.program import Points
-from salmonopt.solver.search import Search
-from salmonopt.solver.translate import Translation
+from salmonopt.engine.local.active_set_newton import ActiveSetNewton
+from salmonopt.engine.local.fallbacks import LocalSolve
+from salmonopt.engine.nlp.points import Points
+from salmonopt.engine.translate.translation import Translation
 from salmonopt.studies.fitting.likelihood import Likelihood
 from salmonopt.studies.fitting.starts import Scan, descended
 
@@ -32,9 +32,8 @@ class Estimates:
 class Fitter:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.scan = likelihood, Scan(likelihood)
-        self.program = Translation(likelihood.model()).program
-        # The likelihood in NumPy is the second opinion on each optimum: see _solved.
-        self.program.witness = None
+        # The likelihood in NumPy is the independent check of each optimum: see _solved.
+        self.nlp = replace(Translation(likelihood.model()).nlp, checker=None)
 
     def fit(self) -> Estimates:
         """The best optimum for the observed series, from the valleys of a scan. May be empty."""
@@ -42,8 +41,8 @@ class Fitter:
         x = descended(self.likelihood, starts)
         depths = self.likelihood.squares(x, starts.y)
         # A valley that is plainly worse must not stand in for one that fails the checks.
-        rivals = depths <= np.nanmin(depths) * (1 + NEARLY_AS_DEEP) + ROUNDING
-        found = self._solved(x[rivals], starts.y[rivals], starts.p[rivals])
+        contenders = depths <= np.nanmin(depths) * (1 + NEARLY_AS_DEEP) + ROUNDING
+        found = self._solved(x[contenders], starts.y[contenders], starts.p[contenders])
         as_good = found.squares <= found.squares.min(initial=np.inf) * (1 + 1e-11)
         return found.take(np.flatnonzero(as_good)[:1])
 
@@ -54,18 +53,15 @@ class Fitter:
     def _solved(self, start: np.ndarray, y: np.ndarray, p: np.ndarray) -> Estimates:
         """All at once by Newton's method, with IPOPT for any start that it does not settle."""
         likelihood = self.likelihood
-        nothing, sides = np.zeros((len(start), 0)), np.zeros(start.shape, np.int8)
-        points = Points(start.copy(), nothing, sides, nothing, p, np.ones(start.shape))
-        measures, checks = refine(self.program, points, steps=15, rounds=4)
-        x, squares, unique = points.x, measures.f.copy(), checks.unique_optimum.copy()
+        points = Points.at(start, p, constraints=0)
+        residuals, checks = ActiveSetNewton(self.nlp).solve(points, steps=15, revisions=4)
+        x, squares, unique = points.x, residuals.f.copy(), checks.unique_optimum.copy()
         no_worse = squares <= likelihood.squares(start, y) * (1 + 1e-9) + ROUNDING
         for row in np.flatnonzero(~(checks.passed & no_worse)).tolist():
-            search = Search(self.program, p[row])
-            search.descend(start[row], np.ones(likelihood.size))
-            squares[row] = np.nan
-            for best in search.optima[:1]:
-                x[row], squares[row] = best.point.x[0], best.measures.f[0]
-                unique[row] = best.checks.unique_optimum[0]
+            ipopt, squares[row] = LocalSolve(self.nlp, p[row]), np.nan
+            ipopt.solve(start[row], np.ones(likelihood.size))
+            if best := min(ipopt.optima, key=lambda optimum: optimum.f, default=None):
+                x[row], squares[row], unique[row] = best.x, best.f, best.is_unique
         confirmed = np.isclose(likelihood.squares(x, y), squares, 1e-7, ROUNDING)
         at_limit, searched = np.zeros(x.shape, bool), x[:, likelihood.searched]
         at_limit[:, likelihood.searched] = (searched <= likelihood.low + 1e-9) | (

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from salmonopt.engine.parametric.bisection import bisect
 from salmonopt.studies.fitting.curves import Curve
 
 WIDEST = 25.0  # ln S is searched this far either side of the largest observed stock
@@ -11,12 +12,8 @@ WIDEST = 25.0  # ln S is searched this far either side of the largest observed s
 
 def last_true(holds: Callable[[np.ndarray], np.ndarray], high: np.ndarray) -> np.ndarray:
     """Bisect for the stock at which a condition that holds for small stocks stops holding."""
-    low = high - 2 * WIDEST
-    for _ in range(60):
-        middle = (low + high) / 2
-        inside = holds(np.exp(middle))
-        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
-    return np.exp(high)
+    eps = np.finfo(float).eps
+    return np.exp(bisect(lambda log: holds(np.exp(log)), high - 2 * WIDEST, high, eps, 1).failing)
 
 
 def of_curve(curve: Curve, x: np.ndarray, largest_stock: float) -> dict[str, np.ndarray]:

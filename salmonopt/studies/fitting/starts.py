@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from salmonopt.engine.local.damping import Damping
+from salmonopt.engine.options import DampingRule
 from salmonopt.studies.fitting.likelihood import Likelihood
 
 VALLEYS = 4
 ROWS_AT_ONCE = 50  # so that their squares over the whole grid stay in the processor's cache
 MOST_STEPS, NUDGE, SETTLED = 60, 1e-6, 1e-11
+DAMPING = DampingRule(first=1e-3, fall=5, rise=6, least_after_rejection=0, limits=(1e-10, 1e10))
 TIE, ROUNDING = 1e-9, 1e-13  # as shares of the squares
 
 
@@ -129,8 +132,8 @@ class Scan:
 
 
 def descended(likelihood: Likelihood, starts: Starts) -> np.ndarray:
-    """x after damped Gauss-Newton steps, which go downhill where Newton's own need not."""
-    searched, damping = starts.searched.copy(), np.full(len(starts.y), 1e-3)
+    """x after Levenberg-Marquardt steps, which go downhill where Newton's own need not."""
+    searched, damping = starts.searched.copy(), Damping(len(starts.y), DAMPING)
     residuals = likelihood.completed(searched, starts.y)[1]
     rows, identity = np.arange(len(searched)), np.eye(searched.shape[1])
     for _ in range(MOST_STEPS):
@@ -143,14 +146,14 @@ def descended(likelihood: Likelihood, starts: Starts) -> np.ndarray:
         blocked = ((at <= low) & (downhill < 0)) | ((at >= high) & (downhill > 0))
         slopes[blocked] = downhill[blocked] = 0
         normal = slopes @ slopes.transpose(0, 2, 1)
-        normal += identity * (damping[rows, None, None] * normal + 1e-18)
+        normal += identity * (damping.values[rows, None, None] * normal + 1e-18)
         trial = np.clip(at + np.linalg.solve(normal, downhill[..., None])[..., 0], low, high)
         then = likelihood.completed(trial, y)[1]
         squares = (now**2).sum(axis=1)
         gain = squares - (then**2).sum(axis=1)
         better = gain > ROUNDING * squares
         searched[rows[better]], residuals[rows[better]] = trial[better], then[better]
-        damping[rows] = np.clip(damping[rows] * np.where(better, 0.2, 6), 1e-10, 1e10)
+        damping.update(rows, better)
         rows = rows[~(np.abs(gain) <= SETTLED * squares)]
         if not len(rows):
             break

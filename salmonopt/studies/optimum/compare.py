@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from salmonopt.engine import trace
+from salmonopt.engine.options import Tolerance
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import field_of
@@ -144,7 +146,9 @@ class Compared:
         if any({self.plan.of, self.plan.over} & set(doubt.voids) for doubt in self.doubts):
             return Change(self.plan.of, "objective", over.objective, math.nan)
         difference = of.objective - over.objective
-        same = abs(difference) <= 1e-13 * abs(over.objective)  # rounding must not show as a loss
+        same = abs(difference) <= Tolerance.rounding * abs(
+            over.objective
+        )  # rounding must not show as a loss
         return Change(
             self.plan.of, "objective", over.objective, over.objective if same else of.objective
         )
@@ -197,8 +201,10 @@ def compare_case(case: Case, baseline: Case | None, starts: int | None = None) -
     own_runs = own_plan.runs if own_plan else {}
     compared = Compared(case, plan, {})
     for name, settings in counted("Solving", plan.runs.items()):
+        trace.note(f"The run called {name}")
         compared.runs[name] = solve_case(case.changed(settings.items()), starts=starts)
         if baseline:
+            trace.note(f"The baseline of {name}")
             compared.baseline[name] = solve_case(
                 baseline.changed(own_runs.get(name, settings).items()), starts=starts
             )

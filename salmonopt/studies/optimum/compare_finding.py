@@ -36,7 +36,7 @@ def _period(compared: Compared) -> str:
     """On a path, the money is given in every year."""
     run = next(iter(compared.runs.values()))
     is_yearly = run.objective_label.meaning.startswith("yearly")
-    return " a year" * (is_yearly or run.models[0].translation.dated)
+    return " a year" * (is_yearly or run.models[0].translation.periods.exist)
 
 
 def _gain(compared: Compared) -> list[str]:

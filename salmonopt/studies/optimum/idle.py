@@ -3,17 +3,17 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from salmonopt.engine.pool.disjunct import Branch
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.parameters import about
 from salmonopt.modelling.signature import Signature, signature
 from salmonopt.modelling.structure import no_ceiling
-from salmonopt.studies.optimum.branches import BranchModel
 
 
 def idle_settings(
-    case: Case, models: Sequence[BranchModel] | None = None, among: Collection[str] | None = None
+    case: Case, models: Sequence[Branch] | None = None, among: Collection[str] | None = None
 ) -> list[str]:
     """Those that leave the baseline, and could be taken back without changing any model."""
     given = {field_of(name) for name, _ in case.settings} if among is None else among

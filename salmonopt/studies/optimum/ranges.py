@@ -1,20 +1,26 @@
-"""How far each parameter can move before the plan changes, and what changes there."""
+"""How far each parameter can move before the plan changes, and what changes there.
+
+The optimum is followed to the first event on each side. A fresh search near that end then
+confirms that no other optimum has overtaken it.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from salmonopt.engine import trace
+from salmonopt.engine.options import Ranges
+from salmonopt.engine.parametric.bisection import bisect
+from salmonopt.engine.parametric.event_location import UNSOLVABLE, Event, Trial
+from salmonopt.engine.parametric.path_following import Paths, overtaken_by
+from salmonopt.engine.pool.disjunct import Disjunct
+from salmonopt.engine.pool.outcome import Outcome, Ranked
 from salmonopt.errors import InputError
 from salmonopt.output.progress import counted
-from salmonopt.solver.following import UNSOLVABLE, End, Trial, follow, solved_slacks
-from salmonopt.studies.optimum.nudging import Nudger
-from salmonopt.studies.optimum.outcome import Outcome, find_optimum
-from salmonopt.studies.optimum.walking import Walkers
-
-FARTHEST = 1e6  # times its value, for a parameter that has no limit
+from salmonopt.studies.optimum.rebuilding import Rebuilder
+from salmonopt.studies.optimum.solving import find_optimum
 
 
 class Edge(NamedTuple):
@@ -24,146 +30,131 @@ class Edge(NamedTuple):
     change: str | None = None
 
 
-def ranges(nudger: Nudger, outcome: Outcome, names: Sequence[str]) -> dict[str, tuple[Edge, Edge]]:
-    used = nudger.model.translation.signature.used
-    moving = [name for name in names if name in used or name in nudger.entangled]
-    lanes = [(name, side) for name in moving for side in (-1, 1)]
-    limits = {lane: _limit(nudger, *lane) for lane in lanes}
-    plain = [lane for lane in lanes if lane[0] not in nudger.entangled]
-    edges = _by_params(nudger, outcome, plain, limits) if plain else {}
-    edges |= {
-        lane: _by_rebuilding(nudger, outcome, lane[0], limits[lane])
-        for lane in counted("Finding ranges", [lane for lane in lanes if lane not in edges])
+class Move(NamedTuple):
+    """One parameter, from its value toward one of its limits."""
+
+    name: str
+    value: float
+    limit: float
+
+
+def ranges(
+    rebuilder: Rebuilder, outcome: Outcome, names: Sequence[str]
+) -> dict[str, tuple[Edge, Edge]]:
+    used = rebuilder.disjunct.translation.signature.used
+    moves = {
+        name: [Move(name, rebuilder.values[name], _limit(rebuilder, name, way)) for way in (-1, 1)]
+        for name in names
+        if name in used or name in rebuilder.structural
     }
-    edges = {
-        lane: _confirmed(nudger, outcome, lane[0], limits[lane], edges[lane])
-        for lane in counted("Confirming ranges", lanes)
-    }
-    return {name: (edges.get((name, -1), Edge()), edges.get((name, 1), Edge())) for name in names}
+    every = [move for both in moves.values() for move in both]
+    edges = _by_params(outcome, [move for move in every if move.name not in rebuilder.structural])
+    for move in counted("Finding ranges", [move for move in every if move not in edges]):
+        edges[move] = _by_rebuilding(rebuilder, outcome, move)
+    for move in counted("Confirming ranges", every):
+        edges[move] = _confirmed(rebuilder, outcome.best, move, edges[move])
+    found = {name: (edges[down], edges[up]) for name, (down, up) in moves.items()}
+    return {name: found.get(name, (Edge(), Edge())) for name in names}
 
 
-def _last_true(holds: Callable[[float], bool], start: float, end: float, digits: int = 9) -> float:
-    for _ in range(80):
-        if abs(end - start) <= 10.0**-digits * max(abs(start), abs(end)):
-            break
-        middle = (start + end) / 2
-        start, end = (middle, end) if holds(middle) else (start, middle)
-    return start
-
-
-def _limit(nudger: Nudger, name: str, side: int) -> float:
+def _limit(rebuilder: Rebuilder, name: str, way: int) -> float:
     """The parameter's own, or one that the other parameters set for it."""
-    value, declared = nudger.values[name], nudger.about(name).limits
-    own = [
-        declared[kind] for kind in (("gt", "ge") if side < 0 else ("lt", "le")) if kind in declared
-    ]
-    limit = own[0] if own else value + side * FARTHEST * (abs(value) or 1)
+    value, declared = rebuilder.values[name], rebuilder.about(name).limits
+    own = [declared[k] for k in (("gt", "ge") if way < 0 else ("lt", "le")) if k in declared]
+    limit = own[0] if own else value + way * Ranges.farthest * (abs(value) or 1)
 
     def is_valid(trial: float) -> bool:
         try:
-            nudger.case.changed([(name, trial)])
+            rebuilder.case.changed([(name, trial)])
         except InputError:
             return False
         return True
 
-    if name not in nudger.declared or is_valid(limit - 1e-7 * (limit - value)):
+    if name not in rebuilder.declared or is_valid(limit - Ranges.inside_a_limit * (limit - value)):
         return limit
-    return _last_true(is_valid, value, limit)
+    return float(bisect(is_valid, value, limit, Ranges.precision).holding)
 
 
-def _by_params(
-    nudger: Nudger,
-    outcome: Outcome,
-    lanes: list[tuple[str, int]],
-    limits: dict[tuple[str, int], float],
-) -> dict[tuple[str, int], Edge]:
-    walkers = Walkers(outcome, len(lanes))
-    places = np.array([nudger.places[name] for name, _ in lanes])
-
-    def try_at(numbers: np.ndarray, values: np.ndarray) -> Trial:
-        def p_of(model_p: np.ndarray, names: Sequence[str]) -> np.ndarray:
-            p = np.tile(model_p, (len(numbers), 1))
-            for row, number in enumerate(numbers.tolist()):
-                name, place = lanes[number][0], places[number]
-                if place >= len(names) or names[place] != name:  # another branch has other Params
-                    place = names.index(name) if name in names else None
-                if place is not None:
-                    p[row, place] = values[row]
-            return p
-
-        return walkers.try_at(
-            numbers,
-            lambda attempt: p_of(
-                attempt.search.p, [k.name for k in attempt.model.translation.parameters]
-            ),
-        )
-
-    starts = np.array([nudger.values[name] for name, _ in lanes])
-    ends = follow(
-        try_at,
-        starts,
-        np.array([limits[lane] for lane in lanes]),
-        walkers.first_slacks,
-        walkers.dwindling,
-    )
-    return {
-        lane: _edge(walkers, k, end) for k, (lane, end) in enumerate(zip(lanes, ends, strict=True))
+def _by_params(outcome: Outcome, moves: list[Move]) -> dict[Move, Edge]:
+    """All at once, since only p changes."""
+    if not moves:
+        return {}
+    paths = Paths(outcome, len(moves))
+    positions = {
+        branch: {label.name: k for k, label in enumerate(branch.translation.parameter_labels)}
+        for branch in outcome.branches
     }
 
+    def try_at(numbers: np.ndarray, values: np.ndarray) -> Trial:
+        def p_of(disjunct: Disjunct) -> np.ndarray:
+            p = np.tile(outcome.pool.p[disjunct.branch][outcome.row], (len(numbers), 1))
+            for row, number in enumerate(numbers.tolist()):
+                # Another branch may lack this Param.
+                if (position := positions[disjunct.branch].get(moves[number].name)) is not None:
+                    p[row, position] = values[row]
+            return p
 
-def _by_rebuilding(nudger: Nudger, outcome: Outcome, name: str, limit: float) -> Edge:
-    walkers = Walkers(outcome, 1, with_rivals=False)
-    optimum, value = outcome.ranked[0].search.optima[0], nudger.values[name]
+        return paths.trial(numbers, p_of)
+
+    starts, limits = np.array([(move.value, move.limit) for move in moves]).T
+    events = paths.follow(try_at, starts, limits)
+    return {move: _edge(paths, k, events[k]) for k, move in enumerate(moves)}
+
+
+def _by_rebuilding(rebuilder: Rebuilder, outcome: Outcome, move: Move) -> Edge:
+    paths = Paths(outcome, 1, with_other_optima=False)
 
     def try_at(numbers: np.ndarray, values: np.ndarray) -> Trial:
-        if (rebuilt := nudger.rebuilt(name, values[0] - value)) is None:
-            return Trial(walkers.first_slacks * np.nan, lambda accepted: None)
-        points = replace(walkers.points.take(numbers), p=rebuilt[1])
-        found = solved_slacks(rebuilt[0].program, points, optimum.measures.size)[0]
-        return Trial(found, lambda accepted: walkers.move(numbers, points, accepted))
+        if (rebuilt := rebuilder.rebuilt(move.name, values[0] - move.value)) is None:
+            return paths.failed_trial()
+        return paths.trial_in(numbers, rebuilt.disjunct.nlp, rebuilt.p)
 
-    ends = np.array([[value], [limit]])
-    (end,) = follow(try_at, ends[0], ends[1], walkers.first_slacks, walkers.dwindling)
-    return _edge(walkers, 0, end)
+    (event,) = paths.follow(try_at, np.array([move.value]), np.array([move.limit]))
+    return _edge(paths, 0, event)
 
 
-def _edge(walkers: Walkers, lane: int, end: End) -> Edge:
-    if end.condition is None:
+def _edge(paths: Paths, path: int, event: Event) -> Edge:
+    if event.slack is None:
         return Edge()
-    digits = 8 if end.condition == UNSOLVABLE else 10
-    return Edge(float(f"{end.value:.{digits}g}"), walkers.describe(lane, end.condition))
+    rounded = f"{event.value:.8g}" if event.slack == UNSOLVABLE else f"{event.value:.10g}"
+    return Edge(float(rounded), paths.describe(path, event.slack))
 
 
-def _confirmed(nudger: Nudger, outcome: Outcome, name: str, limit: float, edge: Edge) -> Edge:
+def _confirmed(rebuilder: Rebuilder, leader: Ranked, move: Move, edge: Edge) -> Edge:
     """Near the edge the model must have the same form, and a fresh search no better optimum."""
-    value, leader = nudger.values[name], outcome.ranked[0]
-    end = limit if edge.value is None else edge.value
-    end = value + math.copysign(min(abs(end - value), 100 * (abs(value) or 1)), end - value)
-    near_the_end = end - 1e-3 * (end - value)
-    is_plain = name not in nudger.entangled
-    if is_plain and not nudger.keeps_its_form(name, near_the_end - value):
-        last = _last_true(lambda trial: nudger.keeps_its_form(name, trial - value), value, end)
-        edge, near_the_end = Edge(last, "the model changes form"), last - 1e-3 * (last - value)
-    if not leader.model.program.small or leader.model.program.is_linear or end == value:
-        return edge
-    optimum = leader.search.optima[0]
-    winners: list[str] = []
+    name, value = move.name, move.value
+    way = (move.limit if edge.value is None else edge.value) - value
+    end = value + math.copysign(min(abs(way), Ranges.confirmed_within * (abs(value) or 1)), way)
 
-    def is_still_best(trial: float) -> bool:
-        fresh = find_optimum(nudger.case.changed([(name, trial)]))
-        if fresh.status != "optimal":
-            return True  # the walk's own point is feasible there, so this says nothing
-        best, winners[:] = fresh.ranked[0].search.optima[0], [fresh.ranked[0].model.name]
-        same_branch = (
-            winners[0] == leader.model.name and best.point.x.shape == optimum.point.x.shape
-        )
-        sides = (best.point.side, optimum.point.side), (best.point.row_side, optimum.point.row_side)
-        is_sharp = best.checks.unique_optimum[0] and best.checks.unique_multipliers[0]
-        return same_branch and (not is_sharp or all(np.array_equal(*pair) for pair in sides))
+    def just_short_of(end: float) -> float:
+        return end - Ranges.short_of_the_end * (end - value)
 
-    if is_still_best(near_the_end):
+    def keeps_its_form(trial: float) -> bool:
+        return rebuilder.keeps_its_form(name, trial - value)
+
+    if name not in rebuilder.structural and not keeps_its_form(just_short_of(end)):
+        end = bisect(keeps_its_form, value, end, Ranges.precision).holding
+        edge = Edge(end, "the model changes form")
+    if leader.disjunct.cut_short or leader.disjunct.nlp.is_linear or end == value:
         return edge
-    winner = winners[0]
-    last = _last_true(is_still_best, value, near_the_end, digits=6)
-    rival = "another optimum" if winner == leader.model.name else f"the branch {winner}"
-    return Edge(float(f"{last:.6g}"), f"{rival} becomes the best")
+
+    def overtaker_at(trial: float) -> Disjunct | None:
+        trace.note(f"Confirming the range of {name}, at {trial:.10g}")
+        return _overtaker(leader, find_optimum(rebuilder.case.changed([(name, trial)])))
+
+    if (winner := overtaker_at(just_short_of(end))) is None:
+        return edge
+    last = bisect(lambda k: not overtaker_at(k), value, just_short_of(end), Ranges.search_precision)
+    return Edge(float(f"{last.holding:.6g}"), overtaken_by(winner, leader.disjunct))
+
+
+def _overtaker(leader: Ranked, fresh: Outcome) -> Disjunct | None:
+    """The disjunct of a fresh search's optimum, if that has another plan than the leader's."""
+    if fresh.status != "optimal":
+        return None  # the point that was followed is feasible there, so this says nothing
+    disjunct, best, _ = fresh.best
+    if disjunct.name != leader.disjunct.name or disjunct.nlp.n != leader.disjunct.nlp.n:
+        return disjunct
+    is_sharp = best.is_unique and best.result.unique_multipliers[0]
+    is_same = np.array_equal(best.point.active_set, leader.optimum.point.active_set)
+    return disjunct if is_sharp and not is_same else None

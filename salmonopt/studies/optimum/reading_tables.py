@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from salmonopt.engine.translate.labels import Label
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.names import is_bound
-from salmonopt.solver.labels import Label
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import one_of
 

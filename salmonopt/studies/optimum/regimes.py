@@ -4,10 +4,9 @@ from collections import defaultdict
 from itertools import combinations
 from typing import NamedTuple
 
+from salmonopt.engine.options import Tolerance
 from salmonopt.modelling import Comparison
 from salmonopt.studies.optimum.run import Run
-
-SAME = 1e-9
 
 
 class Doubt(NamedTuple):
@@ -46,7 +45,7 @@ def doubts(plan: Comparison, runs: dict[str, Run]) -> list[Doubt]:
         lead = (uniform.objective - selective.objective) * (
             1 if uniform.sense == "maximize" else -1
         )
-        if lead > 1e-8 * abs(uniform.objective):
+        if lead > Tolerance.flat * abs(uniform.objective):
             text = (
                 "The uniform run does better than the selective one, so either the two differ in "
                 "more than their rates, or the selective optimum was missed."
@@ -74,7 +73,9 @@ def _unequal(run: Run, names: list[str]) -> list[float]:
     together = defaultdict(list)
     for name in names:
         together[_place_and_member(run, name)[0]].append(run.values[name])
-    return next((rates for rates in together.values() if max(rates) - min(rates) > SAME), [])
+    return next(
+        (rates for rates in together.values() if max(rates) - min(rates) > Tolerance.kkt), []
+    )
 
 
 def _place_and_member(run: Run, name: str) -> tuple[object, str]:

@@ -2,43 +2,30 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from salmonopt.engine.certify.certificate import certify
+from salmonopt.engine.diagnosis import caveats
+from salmonopt.engine.diagnosis.verdicts import empty_river, verdict_of
+from salmonopt.engine.local.results import Optimum
+from salmonopt.engine.options import Messages
+from salmonopt.engine.pool.disjunct import Branch, Disjunct
+from salmonopt.engine.pool.outcome import Outcome
+from salmonopt.engine.sensitivity.multiplier_set import Corner, OneSided, corner
+from salmonopt.engine.sensitivity.probe import ModelProbe
+from salmonopt.engine.sensitivity.reader import reader_of
+from salmonopt.engine.translate.labels import Label
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling import Explanation, Solution
-from salmonopt.modelling.names import dotted_name
-from salmonopt.solver.labels import Label
-from salmonopt.solver.search import SAME_VALUE, Optimum
-from salmonopt.studies.optimum import verdicts
-from salmonopt.studies.optimum.attempts import Attempt
-from salmonopt.studies.optimum.branches import BranchModel
-from salmonopt.studies.optimum.certify import certify
-from salmonopt.studies.optimum.corners import Corner, OneSided, corner
-from salmonopt.studies.optimum.failures import why_failed
-from salmonopt.studies.optimum.nudging import Nudger
-from salmonopt.studies.optimum.outcome import Outcome, find_optimum
-from salmonopt.studies.optimum.probe import ModelProbe
+from salmonopt.modelling.names import abridged, dotted_name
 from salmonopt.studies.optimum.ranges import Edge
+from salmonopt.studies.optimum.rebuilding import Rebuilder
 from salmonopt.studies.optimum.sensitivities import sensitivities
-
-NOT_UNIQUE = (
-    "The optimum is not unique: other values of the variables give the same objective, to within "
-    "rounding."
-)
-PRICES_NOT_UNIQUE = (
-    "The shadow prices are not unique, because more constraints bind than are needed here. "
-    "Loosening one may gain less than its price, and tightening it may cost more."
-)
-
-
-def no_finite_price(names: list[str]) -> str:
-    return (
-        f"There is no finite price for {', '.join(names[:8])}: a small change there moves the "
-        "objective out of all proportion."
-    )
+from salmonopt.studies.optimum.solving import find_optimum, hinted_ranges, located
 
 
 @dataclass
@@ -61,13 +48,14 @@ class Run:
     checks: dict[str, Any] = field(default_factory=dict)
     branches: list[dict[str, Any]] = field(default_factory=list)
     infeasibility: dict[str, Any] | None = None
+    search: dict[str, Any] = field(default_factory=dict)
     certificate: dict[str, Any] | None = None
     explanation: Explanation = field(default_factory=Explanation)
     objective_label: Label = Label("objective")
     labels: dict[str, list[Label]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     probe: ModelProbe | None = None  # of an optimum
-    nudger: Nudger | None = None
+    rebuilder: Rebuilder | None = None
     money_unit: str | None = None
     money_prices: dict[str, float] | None = None
     money_slope: float = math.nan  # of the objective, by the money of the first year
@@ -91,9 +79,9 @@ class Run:
         }
 
     @property
-    def models(self) -> list[BranchModel]:
+    def models(self) -> list[Branch]:
         """As the formulation built them."""
-        return list(dict.fromkeys(attempt.model.whole for attempt in self.outcome.attempts))
+        return self.outcome.branches
 
 
 def solve_case(
@@ -101,46 +89,42 @@ def solve_case(
     certify_within: float | None = None,
     detailed: bool = True,
     starts: int | None = None,
-    thorough: bool = True,
 ) -> Run:
-    """Without `detailed`, leave out the sensitivities and the explanation.
-
-    Without `thorough`, leave out the last look for a better optimum.
-    """
-    outcome = find_optimum(case, starts, thorough)
-    certificate = None
-    with np.errstate(all="ignore"):
-        if certify_within is not None and outcome.status != "extinct":
-            certificate = certify(case, outcome, certify_within)
-        run = summarise(case, outcome, detailed)
+    """Without `detailed`, leave out the sensitivities and the explanation."""
+    outcome, certificate = find_optimum(case, starts), None
+    if certify_within is not None and outcome.status != "extinct":
+        certificate = certify(outcome, certify_within, partial(hinted_ranges, case))
+    run = summarise(case, outcome, detailed)
     run.certificate = certificate
+    if detailed:
+        run.search = caveats.search_summary(outcome)
+        is_proved = certificate is not None and certificate["proved"]
+        run.notes += [] if is_proved else run.search["cut_short"]
     return run
 
 
+@np.errstate(all="ignore")
 def summarise(case: Case, outcome: Outcome, detailed: bool, parameters: Any = None) -> Run:
     """A sweep gives the `parameters` of its row in place of the case's."""
-    run = Run(case, outcome, outcome.status, warnings=case.warnings)
-    run.warnings += dict.fromkeys(doubt for attempt in outcome.attempts for doubt in attempt.doubts)
-    leader = (outcome.ranked or outcome.attempts)[0]
-    translation = leader.model.translation
-    run.sense = "minimize" if translation.sense > 0 else "maximize"
-    run.objective_label = translation.objective
-    run.labels = {
-        "values": leader.model.readings.labels,
-        "shadow_prices": leader.model.prices.labels,
-        "parameters": translation.parameters,
-    }
-    if run.status == "optimal":
-        _describe_optimum(run, outcome, parameters or case.parameters, detailed)
-    elif run.status == "extinct":
-        _describe_extinction(run, leader)
-    elif run.status == "infeasible":
-        run.infeasibility, run.message = (
-            verdicts.nearest_miss(outcome),
-            verdicts.why_infeasible(outcome),
-        )
-    else:
-        run.message = why_failed(outcome)
+    with located(case.formulation):
+        status, message, missed = verdict_of(outcome)
+        run = Run(case, outcome, status, message, warnings=case.warnings)
+        run.warnings += dict.fromkeys(outcome.doubts)
+        run.infeasibility = missed._asdict() if missed else None
+        leader = outcome.best.disjunct if outcome.ranked else outcome.attempts[0].disjunct
+        run.sense = "minimize" if leader.sense > 0 else "maximize"
+        run.objective_label = leader.translation.objective_label
+        run.labels = {
+            "values": reader_of(leader).values.labels,
+            "shadow_prices": reader_of(leader).prices.labels,
+            "parameters": leader.translation.parameter_labels,
+        }
+        if status == "optimal":
+            _describe_optimum(run, parameters or case.parameters, detailed)
+        elif status == "extinct":
+            river = empty_river(leader.branch, outcome.attempts[0].p[None])
+            run.objective, run.harvest_case = float(river.objective[0]), "extinct"
+            run.values = _named(run.labels["values"], river.values[0])
     return run
 
 
@@ -148,91 +132,70 @@ def _named(labels: list[Label], values: np.ndarray) -> dict[str, float]:
     return dict(zip((label.name for label in labels), (values + 0.0).tolist(), strict=True))
 
 
-def _describe_extinction(run: Run, attempt: Attempt) -> None:
-    objective, values, (miss,) = verdicts.empty_river(attempt.model, attempt.search.p[None])
-    run.message = verdicts.EXTINCT
-    if miss:
-        run.status, run.infeasibility = "infeasible", miss
-        run.message = f"{verdicts.describe_miss(miss)} {run.message}"
-    else:
-        run.objective, run.harvest_case = float(objective[0]), "extinct"
-        run.values = _named(attempt.model.readings.labels, values[0])
-
-
-def _describe_optimum(run: Run, outcome: Outcome, parameters: Any, detailed: bool) -> None:
-    leader = outcome.ranked[0]
-    case, model, optimum = run.case, leader.model, leader.search.optima[0]
-    report = model.report(optimum.measures)
+def _describe_optimum(run: Run, parameters: Any, detailed: bool) -> None:
+    case, outcome = run.case, run.outcome
+    disjunct, optimum, _ = outcome.best
+    reader = reader_of(disjunct)
+    reading = reader.read(optimum.residuals)
     solution = Solution(
         parameters,
-        model.name,
-        float(report.objective[0]),
-        _named(model.readings.labels, report.values[0]),
-        _named(model.prices.labels, report.prices[0]),
-        margins=report.margins.of(0) if report.margins else (),
+        disjunct.name,
+        float(reading.objective[0]),
+        _named(reader.values.labels, reading.values[0]),
+        _named(reader.prices.labels, reading.prices[0]),
+        margins=reading.margins.of(0) if reading.margins else (),
     )
-    run.probe = solution.model = ModelProbe(model, optimum)
-    run.objective, run.branch = solution.objective, model.name
+    run.probe = solution.model = ModelProbe(disjunct, optimum)
+    run.objective, run.branch = solution.objective, disjunct.name
     run.values, run.shadow_prices = dict(solution.values), dict(solution.shadow_prices)
     label, why_not = case.formulation.describe("classify", solution)
     run.harvest_case = None if label is None else str(label) or None
     run.warnings += [why_not] * bool(why_not)
-    run.checks = optimum.checks.of(0)
-    others = [
-        found
-        for attempt in outcome.attempts
-        for found in attempt.search.optima
-        if found is not optimum
-    ]
-    if any(not found.beaten_by(optimum.f, SAME_VALUE) for found in others):
-        run.checks["unique_optimum"] = False
-    if not run.checks["unique_optimum"]:
-        run.warnings.append(NOT_UNIQUE)
-    sides = None
-    if infinite := [name for name, price in run.shadow_prices.items() if math.isinf(price)]:
-        run.warnings.append(no_finite_price(infinite))
-    elif not run.checks["unique_multipliers"]:
-        sides = corner(model, optimum.measures) if detailed else None
+    run.checks, sides = caveats.checks_of(outcome), None
+    if detailed and not run.checks["unique_multipliers"] and not np.isinf(reading.prices).any():
+        sides = corner(disjunct, optimum.residuals)
         run.one_sided_prices = sides.prices if sides else {}
-        run.warnings += [PRICES_NOT_UNIQUE] * (sides is None)
-    run.warnings += model.readings.senseless(report.values).values()
-    run.notes += _empty_years(model, optimum)
-    _add_money(run, model, optimum, report.prices)
-    run.warnings += [
-        f"Branch {attempt.model.name} could not be solved, and a better optimum may lie on it."
-        for attempt in outcome.attempts
-        if attempt.status == "failed"
-    ]
-    if doubtful := [] if case.formulation.keeps_sides else _may_be_swapped(model, run):
-        run.warnings.append(
-            f"Python may have swapped the sides of {', '.join(doubtful[:5])}, and with them the "
-            "price's sign; show() gives them as they are priced. A file keeps them as written."
-        )
-    if undated := sorted({k.name.partition(".")[0] for k in model.prices.labels if k.undated}):
-        run.warnings.append(
-            f"The shadow prices of {', '.join(undated)} are in present value, because their "
-            "first index is not the model's set of years."
-        )
+    run.warnings += caveats.warnings_of(outcome, reading, sides is not None)
+    run.warnings += _warnings_about_prices(run, disjunct)
+    run.notes += _empty_years(disjunct, optimum)
+    _add_money(run, disjunct, optimum, reading.prices)
     if detailed:
         run.branches = _branches(outcome)
-        _add_sensitivities(run, model, optimum, sides)
-        if model.translation.dated:
-            present = model.prices.at(optimum.measures, current_value=False)[0]
-            run.present_value_prices = _named(model.prices.labels, present)
+        _add_sensitivities(run, disjunct, optimum, sides)
+        if disjunct.translation.periods.exist:
+            present = reader.prices.at(optimum.residuals, current_value=False)[0]
+            run.present_value_prices = _named(reader.prices.labels, present)
         _add_explanation(run, solution)
 
 
+def _warnings_about_prices(run: Run, disjunct: Disjunct) -> list[str]:
+    found = []
+    if doubtful := [] if run.case.formulation.keeps_sides else _may_be_swapped(disjunct, run):
+        found.append(
+            f"Python may have swapped the sides of {abridged(doubtful, Messages.prices)}, and with "
+            "them the price's sign; show() gives them as they are priced. A file keeps them as "
+            "written."
+        )
+    if undated := sorted(
+        {k.name.partition(".")[0] for k in run.labels["shadow_prices"] if k.undated}
+    ):
+        found.append(
+            f"The shadow prices of {', '.join(undated)} are in present value, because their "
+            "first index is not the model's set of years."
+        )
+    return found
+
+
 def _add_sensitivities(
-    run: Run, model: BranchModel, optimum: Optimum, sides: Corner | None
+    run: Run, disjunct: Disjunct, optimum: Optimum, sides: Corner | None
 ) -> None:
-    case = run.case
-    count = len(model.translation.params)
-    run.given = _named(model.translation.parameters[:count], optimum.point.p[0, :count])
-    run.nudger = Nudger(case, model)
-    run.sensitivities = sensitivities(run.nudger, optimum)
+    case, count = run.case, len(disjunct.translation.params)
+    run.given = _named(run.labels["parameters"][:count], optimum.point.p[0, :count])
+    run.rebuilder = rebuilder = Rebuilder(case, disjunct)
+    run.sensitivities = sensitivities(rebuilder, optimum)
     if sides and sides.prices:
-        names = [name for name, k in run.nudger.places.items() if sides.two_sided[k]]
-        run.sensitivities |= dict.fromkeys([*names, *run.nudger.entangled], math.nan)
+        names = [name for name, k in rebuilder.positions.items() if sides.two_sided[k]]
+        run.sensitivities |= dict.fromkeys([*names, *rebuilder.structural], math.nan)
     if run.has_money and run.money_unit != run.objective_label.unit:
         plan, _ = case.formulation.describe("comparison", case.parameters)
         run.defining = getattr(plan, "defining", ())
@@ -240,7 +203,7 @@ def _add_sensitivities(
 
 def _add_explanation(run: Run, solution: Solution) -> None:
     case = run.case
-    solution.rivals = {rival.model.name: rival.objective for rival in run.outcome.ranked[1:]}
+    solution.rivals = {other.disjunct.name: other.objective for other in run.outcome.ranked[1:]}
     solution.sensitivities = run.sensitivities
     solution.money_prices = (run.money_prices or {}) if run.has_money else {}
     solution.money_unit, solution.money_slope = run.money_unit or "", run.money_slope
@@ -253,9 +216,9 @@ def _add_explanation(run: Run, solution: Solution) -> None:
         )
 
 
-def _empty_years(model: BranchModel, optimum: Optimum) -> list[str]:
-    empty = np.flatnonzero(optimum.measures.program.floating & (optimum.point.x[0] == 0))
-    labels = [model.translation.variables[k] for k in empty]
+def _empty_years(disjunct: Disjunct, optimum: Optimum) -> list[str]:
+    empty = np.flatnonzero(disjunct.nlp.structure.is_state & (optimum.x == 0))
+    labels = [disjunct.variable_labels[k] for k in empty]
     first = min((k for k in labels if k.reported), key=lambda k: k.year or 0, default=None)
     return (
         [
@@ -267,13 +230,16 @@ def _empty_years(model: BranchModel, optimum: Optimum) -> list[str]:
     )
 
 
-def _add_money(run: Run, model: BranchModel, optimum: Optimum, prices: np.ndarray) -> None:
-    money, found = model.readings.money, model.money_prices(optimum.measures, prices)
+def _add_money(run: Run, disjunct: Disjunct, optimum: Optimum, prices: np.ndarray) -> None:
+    reader = reader_of(disjunct)
+    money, found = reader.values.money, reader.money_prices(optimum.residuals, prices)
     if money is None or found is None:
         return
-    x = model.translation.widened(optimum.measures.defined_at)
-    run.money_unit, run.money_slope = money.unit, float(money.slopes(x, optimum.point.p)[0, 0])
-    run.money_prices = _named(model.prices.labels, found[0])
+    run.money_unit, run.money_slope = (
+        money.unit,
+        float(reader.value_of_money(optimum.residuals)[0, 0]),
+    )
+    run.money_prices = _named(reader.prices.labels, found[0])
     if math.isnan(run.money_slope):
         run.notes.append(
             "Prices cannot be given in money: the objective has no slope by m.numeraire, which "
@@ -281,10 +247,10 @@ def _add_money(run: Run, model: BranchModel, optimum: Optimum, prices: np.ndarra
         )
 
 
-def _may_be_swapped(model: BranchModel, run: Run) -> list[str]:
+def _may_be_swapped(disjunct: Disjunct, run: Run) -> list[str]:
     """Python hands `a == b` to b first if its class derives from a's."""
     sides = {
-        dotted_name(row): row.expr.args for row in model.translation.constraints if row.equality
+        dotted_name(row): row.expr.args for row in disjunct.translation.constraints if row.equality
     }
     return [
         name
@@ -299,17 +265,16 @@ def _branches(outcome: Outcome) -> list[dict[str, Any]]:
     """Every local optimum found, best first, and then the branches that have none."""
     found: list[dict[str, Any]] = [
         {
-            "branch": attempt.model.name,
-            "status": "optimal" if optimum is attempt.best else "local",
-            "objective": attempt.model.translation.sense * optimum.f,
+            "branch": disjunct.name,
+            "status": "optimal" if optimum is best else "local",
+            "objective": disjunct.sense * optimum.f,
         }
-        for attempt in outcome.ranked
-        for optimum in attempt.search.optima
+        for disjunct, best, attempt in outcome.ranked
+        for optimum in attempt.optima
     ]
-    sense = outcome.attempts[0].model.translation.sense
-    found[1:] = sorted(found[1:], key=lambda row: sense * row["objective"])
+    found[1:] = sorted(found[1:], key=lambda row: outcome.branches[0].sense * row["objective"])
     solved = {row["branch"] for row in found}
-    rest = {a.model.name: a.status for a in outcome.attempts if a.model.name not in solved}
+    rest = {a.disjunct.name: a.status for a in outcome.attempts if a.disjunct.name not in solved}
     return found + [
         {"branch": name, "status": why, "objective": None} for name, why in rest.items()
     ]

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
+from salmonopt.engine.kkt.checks import RESIDUALS
+from salmonopt.engine.translate.labels import Label
 from salmonopt.errors import EXIT_STATUS
 from salmonopt.inputs.settings import field_of, leaves
 from salmonopt.modelling.exhibits import Bars, Chart, Ranking, Table
 from salmonopt.modelling.names import abridged
 from salmonopt.output.content import Content
-from salmonopt.solver.checks import RESIDUALS
-from salmonopt.solver.labels import Label
 from salmonopt.studies.optimum import statics_tables
 from salmonopt.studies.optimum.reading_tables import LONG, plan_tables, price_table, price_title
 from salmonopt.studies.optimum.run import Run
@@ -58,6 +58,7 @@ def run_data(run: Run) -> dict[str, Any]:
         "parameters": leaves(run.case.parameters) | run.case.direct | _undeclared(run),
         "checks": run.checks,
         "branches": run.branches,
+        "search": run.search,
         "infeasibility": run.infeasibility,
         "certificate": run.certificate,
         "tables": {t.name: t.records() for t in run.explanation.tables if t.in_files},

@@ -1,44 +1,40 @@
 """The derivative of the optimal objective by each parameter.
 
-The envelope theorem gives it exactly for a mutable Param. For any other use of a parameter, the
+The envelope theorem gives it exactly for a mutable Param. For a structural parameter, the
 Lagrangian of the rebuilt model is differenced instead.
 """
 
 import math
 from dataclasses import replace
 
-from salmonopt.solver.prices import without_finite_prices
-from salmonopt.solver.search import Optimum
-from salmonopt.studies.optimum.nudging import Nudger
+from salmonopt.engine.local.results import Optimum
+from salmonopt.engine.options import Responses, Tolerance
+from salmonopt.engine.sensitivity.envelope import Multipliers, by_parameter, envelope
+from salmonopt.engine.sensitivity.prices import without_finite_prices
+from salmonopt.engine.sensitivity.responses import one_sided
+from salmonopt.studies.optimum.rebuilding import Rebuilder
 
 
-def sensitivities(nudger: Nudger, optimum: Optimum) -> dict[str, float]:
-    names = [*nudger.declared, *nudger.places]
-    if not names or without_finite_prices(optimum.measures)[0].any():
+def sensitivities(rebuilder: Rebuilder, optimum: Optimum) -> dict[str, float]:
+    names = [*rebuilder.declared, *rebuilder.positions]
+    if not names or without_finite_prices(optimum.residuals)[0].any():
         return dict.fromkeys(names, math.nan)
-    exact = nudger.model.translation.sense * optimum.measures.by_parameter()[0]
-    found = {name: float(exact[k]) + 0.0 for name, k in nudger.places.items()}
-    differenced = {name: _difference(nudger, optimum, name) for name in nudger.entangled}
+    exact = rebuilder.disjunct.sense * by_parameter(optimum.residuals)[0]
+    found = {name: float(exact[k]) + 0.0 for name, k in rebuilder.positions.items()}
+    differenced = {name: _difference(rebuilder, optimum, name) for name in rebuilder.structural}
     return dict.fromkeys(names, 0.0) | found | differenced
 
 
-def _difference(nudger: Nudger, optimum: Optimum, name: str) -> float:
-    """Of the second order; NaN if the model changes form here."""
-
-    def lagrangian(shift: float) -> float:
-        if (rebuilt := nudger.rebuilt(name, shift)) is None:
-            return math.nan
-        model, p = rebuilt
-        return float(
-            model.program.lagrangian(replace(optimum.point, p=p), optimum.measures.slope)[0]
-        )
-
-    for step in nudger.steps(name):
-        if math.isnan(nudged := lagrangian(step)):
-            continue
-        levels = [lagrangian(0), nudged, lagrangian(2 * step)]
+def _difference(rebuilder: Rebuilder, optimum: Optimum, name: str) -> float:
+    """NaN if the model changes form here."""
+    multipliers = Multipliers.at(optimum.point, optimum.residuals.gradient)
+    for step, models in rebuilder.stencils(name):
+        levels = [
+            float(envelope(disjunct.nlp, replace(optimum.point, p=p), multipliers).value[0])
+            for disjunct, p in models
+        ]
         near, far = levels[1] - levels[0], levels[2] - levels[1]
-        noise = 1e-13 * (abs(levels[0]) + optimum.measures.heaviest[0])
-        if abs(far - near) <= 0.01 * abs(near) + noise:
-            return nudger.model.translation.sense * (3 * near - far) / (2 * step)
+        noise = Tolerance.rounding * (abs(levels[0]) + optimum.residuals.scale[0])
+        if abs(far - near) <= Responses.steady * abs(near) + noise:
+            return rebuilder.disjunct.sense * float(one_sided(levels, step))
     return math.nan

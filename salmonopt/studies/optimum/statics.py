@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from salmonopt.engine.diagnosis.caveats import PRICES_NOT_UNIQUE
+from salmonopt.engine.options import Ranges, Responses, Tolerance
 from salmonopt.errors import InputError
 from salmonopt.modelling.names import PRICE
-from salmonopt.studies.optimum.nudging import Nudger
 from salmonopt.studies.optimum.ranges import ranges
+from salmonopt.studies.optimum.rebuilding import Rebuilder
 from salmonopt.studies.optimum.responses import responses
-from salmonopt.studies.optimum.run import PRICES_NOT_UNIQUE, Run, solve_case
+from salmonopt.studies.optimum.run import Run, solve_case
 
-MOST_RANGES, MOST_RESPONSES = 20, 100
 AT_A_CORNER = (
     "No {} are given at this corner, where the least change can alter which limits bind. Move a "
     "limit a little to either side, and ask again."
@@ -21,17 +22,18 @@ AT_A_CORNER = (
 
 def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
     """A large model gets them for the parameters whose 1% matters most."""
-    if run.nudger is None or not (with_ranges or with_responses):
+    if run.rebuilder is None or not (with_ranges or with_responses):
         return
-    nudger, optimum = run.nudger, run.outcome.ranked[0].search.optima[0]
-    names, is_small = list(nudger.values), nudger.model.program.small
+    rebuilder, optimum = run.rebuilder, run.outcome.best.optimum
+    names, disjunct = list(rebuilder.values), rebuilder.disjunct
+    is_small = not disjunct.cut_short and disjunct.nlp.n * len(names) <= Ranges.most_work
     at_a_corner = bool(run.one_sided_prices) or PRICES_NOT_UNIQUE in run.warnings
 
     def most_telling(count: int, what: str) -> list[str]:
         if is_small or len(names) <= count:
             return names
         run.notes.append(f"{what} are given for the {count} parameters whose 1% matters most.")
-        effect = {k: np.nan_to_num(abs(run.sensitivities[k] * nudger.values[k])) for k in names}
+        effect = {k: np.nan_to_num(abs(run.sensitivities[k] * rebuilder.values[k])) for k in names}
         return sorted(names, key=effect.__getitem__, reverse=True)[:count]
 
     with np.errstate(all="ignore"):
@@ -39,18 +41,22 @@ def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
             run.ranges = {}
             run.warnings.append(AT_A_CORNER.format("ranges"))
         elif with_ranges:
-            run.ranges = ranges(nudger, run.outcome, most_telling(MOST_RANGES, "Ranges"))
+            run.ranges = ranges(rebuilder, run.outcome, most_telling(Ranges.most_ranges, "Ranges"))
         if with_responses and at_a_corner:
-            run.responses = _on_both_sides(run, nudger, names if is_small else [])
+            run.responses = _on_both_sides(run, rebuilder, names if is_small else [])
             agreeing = "At this corner, a response is given only if it is the same up and down."
             run.warnings.append(agreeing if is_small else AT_A_CORNER.format("responses"))
         elif with_responses:
-            run.responses = responses(nudger, optimum, most_telling(MOST_RESPONSES, "Responses"))
+            run.responses = responses(
+                rebuilder, optimum, most_telling(Ranges.most_responses, "Responses")
+            )
             if not run.checks["unique_optimum"]:
                 run.warnings.append("At a tie, the responses are those of one of the equal plans.")
 
 
-def _on_both_sides(run: Run, nudger: Nudger, names: Sequence[str]) -> dict[str, dict[str, float]]:
+def _on_both_sides(
+    run: Run, rebuilder: Rebuilder, names: Sequence[str]
+) -> dict[str, dict[str, float]]:
     """From fresh solves, since the Kuhn-Tucker system is singular."""
 
     def reported(found: Run) -> dict[str, float]:
@@ -62,17 +68,20 @@ def _on_both_sides(run: Run, nudger: Nudger, names: Sequence[str]) -> dict[str, 
     is_open = np.array([name.removeprefix(PRICE) in run.one_sided_prices for name in here])
     is_open &= [name.startswith(PRICE) for name in here]
     for name in names:
-        slopes, steps = [], nudger.steps(name)
+        slopes, steps = [], rebuilder.steps(name)
         for step in steps:
             try:
-                case = run.case.changed([(name, nudger.values[name] + step)])
+                case = run.case.changed([(name, rebuilder.values[name] + step)])
             except InputError:
                 continue
             there = reported(solve_case(case, detailed=False))
             slopes.append((np.array([there.get(k, math.nan) for k in here]) - levels) / step)
         if slopes:
-            noise = 1e-12 * np.abs(levels / steps[0])
-            agree = np.isclose(slopes[0], slopes[-1], 1e-3, np.nan_to_num(noise)) & ~is_open
+            noise = Tolerance.surely_feasible * np.abs(levels / steps[0])
+            agree = (
+                np.isclose(slopes[0], slopes[-1], Responses.same_both_ways, np.nan_to_num(noise))
+                & ~is_open
+            )
             mean = np.mean(slopes, axis=0)
             mean = np.where(agree, np.where(np.abs(mean) <= noise, 0, mean), math.nan)
             found[name] = dict(zip(here, mean.tolist(), strict=True))

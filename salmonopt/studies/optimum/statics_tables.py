@@ -121,7 +121,7 @@ def response_tables(run: Run) -> list[Table]:
     found = run.responses or {}
     title = "Responses to a unit rise in each parameter"
     rows = [[name, of, slope] for name, slopes in found.items() for of, slope in slopes.items()]
-    names = [variable.name for variable in run.models[0].translation.variables]
+    names = [variable.name for variable in run.models[0].variable_labels]
     prices = [PRICE + name for name in run.shadow_prices if not is_bound(name)]
     moving = [of for of in [*names, *prices] if any(slopes.get(of) for slopes in found.values())]
     columns = moving[:MOST_COLUMNS]

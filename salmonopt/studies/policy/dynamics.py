@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, NoReturn
 import casadi as ca
 import numpy as np
 
+from salmonopt.engine.nlp.compiled import elementwise
+from salmonopt.engine.nlp.symbolic import column
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
-from salmonopt.solver.compiled import column, elementwise
-from salmonopt.studies.optimum.outcome import first_model
+from salmonopt.studies.optimum.solving import first_branch
 
 Runs = Sequence[Any] | np.ndarray
 
@@ -40,16 +41,15 @@ class Fishery:
         self._formulation = case.formulation
         parameters: Any = case.parameters
         self._names: list[str] = list(parameters.stocks)
-        model = first_model(case)
-        self._translation, program = model.translation, model.program
-        p = model.parameter_values(case.direct)
-        self._at_p = lambda symbols: ca.substitute(symbols, program.p, ca.DM(p))
-        self._bounds = program.bounds(p[None])
+        translation = self._translation = first_branch(case).translation
+        nlp, p = translation.nlp, translation.parameter_values(case.direct)
+        self._at_p = lambda symbols: ca.substitute(symbols, nlp.p, ca.DM(p))
+        self._bounds = nlp.bounds(p[None])
         self._x = dict(
-            zip((k.name for k in model.translation.variables), program.x.elements(), strict=True)
+            zip((k.name for k in translation.variable_labels), nlp.x.elements(), strict=True)
         )
-        self._rows = {label.name: k for k, label in enumerate(model.translation.rows)}
-        self._g = self._at_p(program.g)
+        self._rows = {label.name: k for k, label in enumerate(translation.constraint_labels)}
+        self._g = self._at_p(nlp.g)
         self._rate = self._only_control()
         self._runs = [self._x[f"run.{name}"] for name in self._names]
         self._spawners = [self._x[f"escapement.{name}"] for name in self._names]
@@ -61,7 +61,7 @@ class Fishery:
         self.stocks = [self._stock(k, hinted[k]) for k in range(len(self._names))]
         self.limits, caps = self._caps()
         self._highest = elementwise(self._runs, [ca.mmin(column([self.rates[1], *caps]))])
-        worth, catch = self._this_year(-self._at_p(program.f)), self._catch()
+        worth, catch = self._this_year(-self._at_p(nlp.f)), self._catch()
         self._year = elementwise([*self._runs, self._rate], [worth, catch])
         left = ca.sum1(column(self._escapements))
         ends = [ca.substitute(left, self._rate, end) for end in (0, 1)]
@@ -87,7 +87,7 @@ class Fishery:
     def _only_control(self) -> ca.SX:
         translation = self._translation
         if translation.sense > 0:
-            self._refuse(translation.objective.name, "is minimised")
+            self._refuse(translation.objective_label.name, "is minimised")
         states = [f"{kind}.{name}" for name in self._names for kind in ("run", "escapement")]
         for name in set(states) - self._x.keys():
             self._refuse(name, "is not a free variable of the model")
@@ -130,15 +130,15 @@ class Fishery:
 
     def _needs(self, k: int) -> list[int]:
         place = list(self._x).index(f"escapement.{self._names[k]}")
-        stocks = self._translation.stocks.each
-        return [row for stock in stocks if place in stock.variables for row in stock.needs]
+        stocks = self._translation.nlp.structure.stocks
+        return [row for stock in stocks if place in stock.variables for row in stock.survival]
 
     def _stock(self, k: int, hinted_capacity: float) -> Stock:
         name, run, spawners = self._names[k], self._runs[k], self._spawners[k]
         curve = self._solved(f"recruitment.{name}", run, [spawners, self._rate])
         for row in self._needs(k):
             # Short of the spawners that fill it, a hatchery's output falls in proportion.
-            limit = self._translation.rows[row].name
+            limit = self._translation.constraint_labels[row].name
             enough = self._root(limit, ca.substitute(self._slack(row)[0], run, curve), spawners)
             if ca.depends_on(enough, column(list(self._x.values()))):
                 self._refuse(limit, "depends on more than its own stock")
@@ -165,7 +165,7 @@ class Fishery:
 
     def _slack(self, row: int) -> list[ca.SX]:
         """For each end of an inequality, an expression that is at least zero where it holds."""
-        lower, upper = self._bounds.row_lower[0, row], self._bounds.row_upper[0, row]
+        lower, upper = self._bounds.g_lower[0, row], self._bounds.g_upper[0, row]
         ends = (self._g[row] - lower, lower), (upper - self._g[row], upper)
         return [slack for slack, end in ends if np.isfinite(end)]
 
@@ -175,7 +175,7 @@ class Fishery:
         needs = {row for k in range(len(self._names)) for row in self._needs(k)}
         slacks: list[tuple[str, ca.SX]] = []
         for name, row in self._rows.items():
-            if self._translation.program.equality[row] and name not in followed:
+            if self._translation.nlp.equality[row] and name not in followed:
                 self._refuse(name, "is an equality that a random run need not meet")
             if name not in followed and row not in needs:
                 slacks += [(name, slack) for slack in self._slack(row)]

@@ -12,6 +12,7 @@ from salmonopt.interrupts import interruptible
 from salmonopt.output.files import check_destination, check_rows, refuse_to_replace
 from salmonopt.output.progress import progress_bar
 from salmonopt.output.result import Result
+from salmonopt.studies.search_log import logged, wants_log
 from salmonopt.studies.sweep.checkpoint import Checkpoint
 from salmonopt.studies.sweep.job import run_sweep
 from salmonopt.studies.sweep.planning import make_design, planned
@@ -34,12 +35,14 @@ def sweep(
     resume: bool = False,
     decimal: str | None = None,
     sheet: str | None = None,
+    log: bool | None = None,
     **parameters: Any,
 ) -> Result:
     """Solve a case for many scenarios; `frame` has a row for each.
 
     `vary` maps each name to its values, or to "LOW:HIGH:COUNT". With `out`, the result is saved
-    there, and an interrupted sweep can be finished with `resume`.
+    there, and an interrupted sweep can be finished with `resume`. `log` prints the search on
+    standard error.
     """
     if not isinstance(vary, Mapping | None):
         raise InputError(
@@ -47,19 +50,20 @@ def sweep(
         )
     outs = [] if out is None else [Path(out)]
     table = None if scenarios is None else as_path("scenarios", scenarios)
-    result, checkpoint = swept(
-        case,
-        ordered_settings(settings, parameters),
-        list((vary or {}).items()),
-        table,
-        sample,
-        seed,
-        jobs,
-        scheduler,
-        outs,
-        resume,
-        {"decimal": decimal, "sheet": sheet},
-    )
+    with logged(wants_log(case, log, parameters)):
+        result, checkpoint = swept(
+            case,
+            ordered_settings(settings, parameters),
+            list((vary or {}).items()),
+            table,
+            sample,
+            seed,
+            jobs,
+            scheduler,
+            outs,
+            resume,
+            {"decimal": decimal, "sheet": sheet},
+        )
     for path in outs:
         result.save(path)
         checkpoint.discard(keep_in_memory=True)
@@ -90,7 +94,8 @@ def swept(
     refuse_to_replace([*case.files, *sources], outs)
     check_rows(outs, design.count)
     with progress_bar("Solving", design.count) as progress:
-        rows = run_sweep(case, design, outs[0] if outs else None, resume, jobs, scheduler, progress)
+        first_out = outs[0] if outs else None
+        rows, notes = run_sweep(case, design, first_out, resume, jobs, scheduler, progress)
     switches = None
     if design.is_grid and len(design.names) == 1:
         ((varied, values),) = design.factors[0].items()
@@ -106,4 +111,6 @@ def swept(
         "seed": sample and seed,
         "distributions": case.distributions if sample else None,
     }
-    return Result(sweep_content(case, rows, switches, asked, sources)), rows.checkpoint
+    content = sweep_content(case, rows, switches, asked, sources)
+    content.notes += notes
+    return Result(content), rows.checkpoint

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.engine.translate.labels import Label
 from salmonopt.modelling.names import MONEY, PRICE
-from salmonopt.solver.labels import Label
 from salmonopt.studies.optimum.run import Run
 from salmonopt.studies.optimum.wording import per
 
@@ -32,11 +32,6 @@ class Block:
     def say(self, rows: Any, **texts: Any) -> None:
         for name, text in texts.items():
             self.texts[name][rows] = text
-
-    def clear(self, rows: Any) -> None:
-        self.say(rows, **dict.fromkeys(TEXTS, ""))
-        for column in self.numbers.values():
-            column[rows] = np.nan
 
     def put(self, rows: Any, labels: Sequence[Label], values: np.ndarray, prefix: str = "") -> None:
         """`values` has a column for each label."""

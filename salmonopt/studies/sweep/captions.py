@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 
+from salmonopt.engine.sensitivity.reader import reader_of
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling.names import MONEY, PRICE
 from salmonopt.output.reading import in_words
-from salmonopt.studies.optimum.outcome import first_model
+from salmonopt.studies.optimum.solving import first_branch
 from salmonopt.studies.sweep.design import described
 
 
@@ -20,11 +21,10 @@ class Captions:
     def _meanings(self) -> dict[str, str]:
         found = {name: described(self.case, name).meaning for name in self.varied}
         with suppress(InputError):
-            model = first_model(self.case)
-            found["objective"] = model.translation.objective.meaning
-            found |= {
-                kind + k.name: k.meaning for k in model.prices.labels for kind in (PRICE, MONEY)
-            }
+            branch = first_branch(self.case)
+            found["objective"] = branch.translation.objective_label.meaning
+            labels = reader_of(branch).prices.labels
+            found |= {kind + k.name: k.meaning for k in labels for kind in (PRICE, MONEY)}
         return found
 
     def title(self, name: str) -> str:

@@ -2,39 +2,50 @@
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
+from salmonopt.engine import trace
+from salmonopt.engine.diagnosis.caveats import cut_short_by_size
+from salmonopt.engine.options import SWEEP, Chunks, Continuation, LinearAlgebra
+from salmonopt.engine.search.search import search
+from salmonopt.engine.starts.neighbourhoods import far_apart
 from salmonopt.errors import InputError, SolverError
 from salmonopt.inputs.cases import Case
-from salmonopt.solver.matrices import LARGEST_DENSE
 from salmonopt.studies.optimum.run import solve_case
 from salmonopt.studies.sweep.block import Block
-from salmonopt.studies.sweep.continuation import Continuation
 from salmonopt.studies.sweep.design import LABEL, Design, Table, settings_of
-from salmonopt.studies.sweep.places import MOST_DENSE_AXES, far_apart, positions
-from salmonopt.studies.sweep.template import Template, take
+from salmonopt.studies.sweep.recording import record_search
+from salmonopt.studies.sweep.template import Template, positions, take
 from salmonopt.version import __version__
 
-FEWEST_PROBES, MOST_PROBES, ROWS_TO_A_PROBE = 3, 17, 15
-FEWEST_CHUNKS = 5
-# In scenarios. Each chunk pays for its own anchors, and is lost whole if it is interrupted.
-SLOW_CHUNK, SMALLEST_CHUNK, LARGEST_CHUNK = 16, 250, 8000
-TINY = 20  # variables and constraints
-WORTH_ITS_ANCHORS = 2000  # the least for a tiny model, or for many parameters
-QUICK_CHUNK = 20_000  # the most for a tiny model's map
 # Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def solve_chunk(case: Case, rows: Table, version: str) -> bytes:
+class Solved(NamedTuple):
+    data: bytes
+    log: list[str]
+
+
+class Preview(NamedTuple):
+    """What a few scenarios show of a sweep, before any chunk is solved."""
+
+    chunk_size: int
+    cut_short: list[str]
+
+
+def solve_chunk(case: Case, rows: Table, version: str, logged_from: int | None = None) -> Solved:
+    """With `logged_from`, the number of its first row, the log comes back with the results."""
     if version != __version__:
         raise SolverError(f"A worker has salmonopt {__version__}, but the sweep runs {version}.")
-    with _ONE_AT_A_TIME:
-        return solve_rows(case, rows, []).to_bytes()
+    log: list[str] = []
+    with _ONE_AT_A_TIME, trace.recording(None if logged_from is None else log.append):
+        return Solved(solve_rows(case, rows, [], logged_from or 1).to_bytes(), log)
 
 
-def solve_rows(case: Case, rows: Table, templates: list[Template]) -> Block:
+def solve_rows(case: Case, rows: Table, templates: list[Template], first_row: int = 1) -> Block:
     """`templates` are tried before new ones are made, and the new ones are added to it."""
     block = Block(len(next(iter(rows.values()))))
     rows = {name: column for name, column in rows.items() if name != LABEL} or {
@@ -61,21 +72,23 @@ def solve_rows(case: Case, rows: Table, templates: list[Template]) -> Block:
                 _verify(template, take(rows, where))
                 templates += [template] * (len(where) > 1)
             if template.models:
-                Continuation(template, take(rows, where), block, where).solve()
+                alike = take(rows, where)
+                found = search(template.problem(alike, first_row + where), SWEEP)
+                record_search(block, where, template, alike, found)
             else:
                 for row in where:
+                    trace.note(f"row {first_row + row} is built afresh")
                     _rebuild(case, rows, row, block)
     return block
 
 
 def _verify(template: Template, rows: Table) -> None:
     """At rows far from the template's own, and at one where each parameter is furthest from it."""
-    places = positions(rows)
-    count = min(max(len(places) // ROWS_TO_A_PROBE, FEWEST_PROBES), MOST_PROBES)
-    probes = far_apart(places, count)[1:]
-    # Off the centre too, or a square or a cosine could look constant from the corners.
-    probes.append(int(np.abs(places - 0.38).sum(axis=1).argmin()))
-    for axis in np.abs(places - places[0]).T:
+    cube = positions(rows)
+    count = int(np.clip(len(cube) // Chunks.rows_to_a_rebuild, *Chunks.rebuilds))
+    probes = far_apart(cube, count)[1:]
+    probes.append(int(np.abs(cube - Chunks.off_centre).sum(axis=1).argmin()))
+    for axis in np.abs(cube - cube[0]).T:
         if axis.max() > 0 and not axis[probes].any():
             probes.append(int(axis.argmax()))
     template.verify(rows, sorted(set(probes) - {0}))
@@ -90,8 +103,8 @@ def _rebuild(case: Case, rows: Table, row: int, block: Block) -> None:
         block.put_run(row, run, "rebuilt")
 
 
-def chunk_size(case: Case, design: Design) -> int:
-    """Set by the problem alone, so that results do not depend on who solves them.
+def preview(case: Case, design: Design) -> Preview:
+    """The size of a chunk is set by the problem alone, so results do not depend on who solves it.
 
     A fault that the first, middle and last scenarios share is raised here, before any is solved.
     """
@@ -99,28 +112,31 @@ def chunk_size(case: Case, design: Design) -> int:
     faults = []
     for pick in picks:
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), trace.recording(None):
                 template = Template(case, pick, 0)
                 for other in picks[::-1]:
                     if other is not pick and not template.verified and template.covers(other)[0]:
                         template.verify(other, [0])
-                if not template.models:
-                    solve_case(template.case, detailed=False, thorough=False)
+                models = template.models or solve_case(template.case, detailed=False).models
         except InputError as error:
             faults.append(error)
             continue
-        sizes = [model.program.n + model.program.m for model in template.models]
-        return _size_for(max(sizes), design) if sizes else SLOW_CHUNK
+        sizes = [model.nlp.n + model.nlp.m for model in template.models]
+        return Preview(
+            _size_for(max(sizes), design) if sizes else Chunks.slow, cut_short_by_size(models)
+        )
     if design.is_grid or design.draws or design.count <= len(picks):
         raise faults[0]
-    return SLOW_CHUNK
+    return Preview(Chunks.slow, [])
 
 
 def _size_for(model_size: int, design: Design) -> int:
-    if model_size > LARGEST_DENSE:
-        return SLOW_CHUNK
-    is_map = len(design.names) <= MOST_DENSE_AXES
-    if is_map and model_size <= TINY and design.count > QUICK_CHUNK:
-        return math.ceil(design.count / math.ceil(design.count / QUICK_CHUNK))
-    smallest = SMALLEST_CHUNK if is_map and model_size > TINY else WORTH_ITS_ANCHORS
-    return min(LARGEST_CHUNK, max(math.ceil(design.count / FEWEST_CHUNKS), smallest))
+    if model_size > LinearAlgebra.largest_dense:
+        return Chunks.slow
+    is_map = len(design.names) <= Continuation.most_dense_axes
+    if is_map and model_size <= Chunks.tiny_model and design.count > Chunks.largest_map:
+        return math.ceil(design.count / math.ceil(design.count / Chunks.largest_map))
+    smallest = (
+        Chunks.smallest if is_map and model_size > Chunks.tiny_model else Chunks.worth_cold_starts
+    )
+    return min(Chunks.largest, max(math.ceil(design.count / Chunks.fewest), smallest))

@@ -5,13 +5,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from salmonopt.engine import trace
+from salmonopt.engine.sensitivity.reader import reader_of
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
 from salmonopt.interrupts import stop_if_pending
-from salmonopt.studies.optimum.outcome import first_model
+from salmonopt.studies.optimum.solving import first_branch
 from salmonopt.studies.sweep import processes, workers
 from salmonopt.studies.sweep.checkpoint import Checkpoint
-from salmonopt.studies.sweep.chunks import chunk_size
+from salmonopt.studies.sweep.chunks import preview
 from salmonopt.studies.sweep.design import Design
 from salmonopt.studies.sweep.results import Rows
 from salmonopt.version import __version__
@@ -27,8 +29,8 @@ def run_sweep(
     jobs: int,
     scheduler: str | None,
     progress: Callable[[int], None],
-) -> Rows:
-    """`progress` is told how many scenarios are done so far."""
+) -> tuple[Rows, list[str]]:
+    """`progress` is told how many scenarios are done so far. Also gives notes on the search."""
     require_whole("jobs", jobs, 1, MOST_JOBS)
     if scheduler and jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
@@ -39,14 +41,18 @@ def run_sweep(
     if resume and out is None:
         raise InputError("--resume needs the --out file of the sweep that is to be finished.")
     inputs = case.inputs | {"case": None, "scenarios": design.digest()}
-    checkpoint = Checkpoint(out, resume, inputs, design.count, chunk_size(case, design))
+    chunk_size, notes = preview(case, design)
+    checkpoint = Checkpoint(out, resume, inputs, design.count, chunk_size)
     missing = checkpoint.missing()
     if (lacking := checkpoint.without_money()) and _has_other_money(case):
         missing += lacking
     lengths = [stop - start for start, stop in checkpoint.spans]
     done = design.count - sum(lengths[index] for index in missing)
     progress(done)
-    tasks = ((k, (case, design.rows(*checkpoint.spans[k]), __version__)) for k in missing)
+    logged_from = [start + 1 if trace.is_on() else None for start, _ in checkpoint.spans]
+    tasks = (
+        (k, (case, design.rows(*checkpoint.spans[k]), __version__, logged_from[k])) for k in missing
+    )
     finished: Any
     if scheduler:
         finished = workers.on_cluster(tasks, scheduler)
@@ -56,8 +62,10 @@ def run_sweep(
         finished = workers.here(tasks)
     try:
         with closing(finished):
-            for index, data in finished:
+            for index, (data, log) in finished:
                 checkpoint.save(index, data)
+                for line in log:
+                    trace.note(line)
                 done += lengths[index]
                 progress(done)
                 stop_if_pending()  # the solver would, but it may be running in other processes
@@ -70,10 +78,10 @@ def run_sweep(
                 "the command with --resume to finish."
             )
         raise
-    return Rows(design, checkpoint)
+    return Rows(design, checkpoint), notes
 
 
 def _has_other_money(case: Case) -> bool:
-    model = first_model(case)
-    money = model.readings.money
-    return money is not None and money.unit != model.translation.objective.unit
+    branch = first_branch(case)
+    money = reader_of(branch).values.money
+    return money is not None and money.unit != branch.translation.objective_label.unit

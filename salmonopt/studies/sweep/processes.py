@@ -18,7 +18,7 @@ from typing import Any
 from salmonopt.errors import SolverError
 from salmonopt.output.progress import paused
 from salmonopt.patches import script_hidden_from_workers
-from salmonopt.studies.sweep.chunks import solve_chunk
+from salmonopt.studies.sweep.chunks import Solved, solve_chunk
 from salmonopt.studies.sweep.workers import Finished, Task
 
 MOST_ON_WINDOWS = 61  # pipes that can be waited for at once
@@ -58,14 +58,14 @@ def in_processes(tasks: Iterable[Task], jobs: int) -> Finished:
                 yield index, answer
 
 
-def _answer(pipe: Connection) -> bytes:
+def _answer(pipe: Connection) -> Solved:
     try:
         answer, error, where = pipe.recv()
     except (EOFError, OSError):
         raise SolverError("A worker process died.") from None
     if error is not None:
         raise error from RuntimeError(f"In a worker process:\n{where}")
-    return bytes(answer)
+    return Solved(*answer)
 
 
 @contextmanager

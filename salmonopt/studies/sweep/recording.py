@@ -1,4 +1,4 @@
-"""Turning checked points into rows of results, many at a time."""
+"""Turning what a search found into rows of results, many at a time."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,79 +6,73 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.engine.diagnosis.caveats import NOT_UNIQUE, PRICES_NOT_UNIQUE, no_finite_price
+from salmonopt.engine.diagnosis.verdicts import empty_river, out_of_reach
+from salmonopt.engine.kkt.residuals import KKTResiduals
+from salmonopt.engine.nlp.points import Points
+from salmonopt.engine.pool.disjunct import Branch, Disjunct
+from salmonopt.engine.search.problem import SearchState
+from salmonopt.engine.sensitivity.reader import Reading, reader_of
 from salmonopt.errors import InputError
 from salmonopt.inputs.mistakes import missing_from_model
 from salmonopt.inputs.settings import field_of
 from salmonopt.modelling import Solution
 from salmonopt.modelling.names import PRICE
 from salmonopt.modelling.parameters import members
-from salmonopt.solver.measures import Measures
-from salmonopt.solver.program import Points
-from salmonopt.solver.search import SAME_VALUE
-from salmonopt.studies.optimum import verdicts
-from salmonopt.studies.optimum.branches import BranchModel, Report
-from salmonopt.studies.optimum.run import NOT_UNIQUE, PRICES_NOT_UNIQUE, no_finite_price
+from salmonopt.studies.optimum.run import summarise
+from salmonopt.studies.optimum.solving import located, with_location
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.template import Template, take
-from salmonopt.studies.sweep.tracks import Tracks
 
-REMARKS = np.array([f"{NOT_UNIQUE} {PRICES_NOT_UNIQUE}", NOT_UNIQUE, PRICES_NOT_UNIQUE, ""], object)
-
-
-def record_extinct(block: Block, where: np.ndarray, model: BranchModel, p: np.ndarray) -> None:
-    objective, values, misses = verdicts.empty_river(model, p)
-    block.say(
-        where,
-        status="extinct",
-        harvest_case="extinct",
-        solved_by="persistence",
-        message=verdicts.EXTINCT,
-    )
-    for k, miss in enumerate(misses):
-        if miss:
-            objective[k] = values[k] = np.nan
-            message = f"{verdicts.describe_miss(miss)} {verdicts.EXTINCT}"
-            block.say(where[k], status="infeasible", harvest_case="", message=message)
-    block.put_objective(where, model.translation.objective, objective)
-    block.put(where, model.readings.labels, values)
-    block.put(where, model.prices.labels, np.full((1, len(model.prices.labels)), np.nan), PRICE)
+# By whether the optimum is unique, and then by whether its prices are.
+REMARKS = np.array(
+    [[f"{NOT_UNIQUE} {PRICES_NOT_UNIQUE}", NOT_UNIQUE], [PRICES_NOT_UNIQUE, ""]], object
+)
 
 
-def record_optima(
-    block: Block,
-    where: np.ndarray,
-    template: Template,
-    rows: Table,
-    tracks: dict[BranchModel, Tracks],
-    chosen: np.ndarray,
+def record_search(
+    block: Block, where: np.ndarray, template: Template, rows: Table, found: SearchState
 ) -> None:
-    """The best of each chosen row's optima; of equals, the first, as in a run."""
-    # Variants come after the models that they vary, and those with fewer stocks lost first.
-    order = sorted(
-        tracks,
-        key=lambda m: (
-            template.models.index(m.whole),
-            bool(m.variant.emptied),
-            len(m.variant.lost),
-        ),
+    """`where` gives each row's position in the block."""
+    case, errors, is_warm = template.case, dict(found.errors), found.is_warm
+    for row, outcome in found.cold.items():
+        try:
+            run = summarise(case, outcome, False, template.parameters(rows, row))
+        except InputError as error:
+            errors[row] = error
+        else:
+            block.put_run(
+                where[row], run, "persistence" if outcome.status == "extinct" else "ipopt"
+            )
+    for row, fault in errors.items():
+        block.say(where[row], status="invalid", message=with_location(case.formulation, fault))
+    for row, conflicts in found.infeasible.items():
+        message = out_of_reach(conflicts).message
+        block.say(where[row], status="infeasible", solved_by="newton", message=message)
+    if found.is_extinct.any():
+        first = template.models[0]
+        _record_extinct(
+            block, where[found.is_extinct], first, found.pool.p[first][found.is_extinct]
+        )
+    for disjunct, won, optima, is_alone in found.pool.winners(np.flatnonzero(is_warm)):
+        remarks = REMARKS[1 * (optima.unique_optimum & is_alone), 1 * optima.unique_multipliers]
+        texts = {"status": "optimal", "branch": disjunct.name, "solved_by": "newton"}
+        block.say(where[won], message=remarks, **texts)
+        record_points(block, where[won], template, take(rows, won), disjunct, optima.points)
+
+
+def _record_extinct(block: Block, where: np.ndarray, branch: Branch, p: np.ndarray) -> None:
+    river, reader = empty_river(branch, p), reader_of(branch)
+    status = np.array([verdict.status for verdict in river.verdicts], object)
+    message = np.array([verdict.message for verdict in river.verdicts], object)
+    harvest_case = np.where(status == "extinct", status, "")
+    block.say(
+        where, status=status, harvest_case=harvest_case, solved_by="persistence", message=message
     )
-    rivals = [(model, slot) for model in order for slot in tracks[model].slots]
-    if not chosen.size:
-        return
-    f = np.array([slot.f[chosen] for _, slot in rivals])
-    as_good = f <= f.min(axis=0) + SAME_VALUE * np.abs(f.min(axis=0))
-    winner, alone = as_good.argmax(axis=0), as_good.sum(axis=0) == 1
-    for k, (model, slot) in enumerate(rivals):
-        if (won := chosen[winner == k]).size:
-            unique = slot.unique[won]
-            remarks = REMARKS[2 * (unique[:, 0] & alone[winner == k]) + unique[:, 1]]
-            block.say(
-                where[won], status="optimal", branch=model.name, solved_by="newton", message=remarks
-            )
-            record_points(
-                block, where[won], template, take(rows, won), model, slot.points.take(won)
-            )
+    block.put_objective(where, branch.translation.objective_label, river.objective)
+    block.put(where, reader.values.labels, river.values)
+    block.put(where, reader.prices.labels, np.full((1, len(reader.prices.labels)), np.nan), PRICE)
 
 
 def record_points(
@@ -86,25 +80,21 @@ def record_points(
     where: np.ndarray,
     template: Template,
     rows: Table,
-    model: BranchModel,
+    disjunct: Disjunct,
     points: Points,
 ) -> None:
-    measures = Measures(model.program, points, model.program.bounds(points.p))
-    objective, values, prices, margins = model.report(measures)
-    block.put_objective(where, model.translation.objective, objective)
-    block.put(where, model.readings.labels, values)
-    block.put(where, model.prices.labels, prices, PRICE)
-    if (in_money := model.money_prices(measures, prices)) is not None and model.readings.money:
-        block.put_money(where, model.prices.labels, model.readings.money.unit, in_money)
-    for row, remark in model.readings.senseless(values).items():
+    reader, residuals = reader_of(disjunct), KKTResiduals(disjunct.nlp, points)
+    with located(template.case.formulation):
+        objective, values, prices, margins = reader.read(residuals)
+    block.put_objective(where, disjunct.translation.objective_label, objective)
+    block.put(where, reader.values.labels, values)
+    block.put(where, reader.prices.labels, prices, PRICE)
+    if (in_money := reader.money_prices(residuals, prices)) is not None and reader.values.money:
+        block.put_money(where, reader.prices.labels, reader.values.money.unit, in_money)
+    for row, remark in reader.values.senseless(values).items():
         block.say(where[row], message=f"{block.texts['message'][where[row]]} {remark}".strip())
     for row in np.flatnonzero(np.isinf(prices).any(axis=1)).tolist():
-        names = [
-            label.name
-            for label, price in zip(model.prices.labels, prices[row], strict=True)
-            if np.isinf(price)
-        ]
-        block.say(where[row], message=no_finite_price(names))
+        block.say(where[row], message=no_finite_price(reader.prices.labels, prices[row]))
     if (classify := template.case.formulation.hook("classify")) is None:
         return
     asked = alike = np.arange(len(where))
@@ -113,8 +103,10 @@ def record_points(
         bits = np.packbits(np.hstack(pattern(rate, *rest)), axis=1)
         keys = np.ascontiguousarray(bits).view(f"V{bits.shape[1]}").ravel()
         _, asked, alike = np.unique(keys, return_index=True, return_inverse=True)
-    report = Report(objective[asked], values[asked], prices[asked], margins and margins.take(asked))
-    labels = _classified(classify, template, take(rows, asked), model, report)
+    reading = Reading(
+        objective[asked], values[asked], prices[asked], margins and margins.take(asked)
+    )
+    labels = _classified(classify, template, take(rows, asked), disjunct, reading)
     labels += [""] * (len(asked) - len(labels))
     block.say(where, harvest_case=np.array(labels, object)[alike])
 
@@ -123,12 +115,12 @@ def _classified(
     classify: Callable[[Solution], Any],
     template: Template,
     rows: Table,
-    model: BranchModel,
-    report: Report,
+    disjunct: Disjunct,
+    reading: Reading,
 ) -> list[str]:
-    formulation, (objective, values, prices, margins) = template.case.formulation, report
-    value_names = [label.name for label in model.readings.labels]
-    price_names = [label.name for label in model.prices.labels]
+    formulation, (objective, values, prices, margins) = template.case.formulation, reading
+    value_names = [label.name for label in reader_of(disjunct).values.labels]
+    price_names = [label.name for label in reader_of(disjunct).prices.labels]
     # One copy of the parameters is rewritten for each row: a new one costs more than solving.
     parameters = template.case.parameters.model_copy()
     fields = vars(parameters)
@@ -151,7 +143,7 @@ def _classified(
                 dict(zip(value_names, found[1], strict=False)),
                 dict(zip(price_names, found[2], strict=False)),
             )
-            solution = Solution(parameters, model.name, found[0], *named)
+            solution = Solution(parameters, disjunct.name, found[0], *named)
             solution.margins = margins.of(row) if margins else ()
             label = classify(solution)
             labels.append("" if label is None else str(label))
@@ -160,7 +152,7 @@ def _classified(
 
 @contextmanager
 def _unless_unreadable() -> Iterator[None]:
-    """If the kit cannot classify an edited model, the anchors have already said so."""
+    """If the kit cannot classify an edited model, the rows with a cold start have said so."""
     try:
         yield
     except InputError as error:

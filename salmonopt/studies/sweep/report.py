@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from salmonopt.engine.options import Switches
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.settings import field_of
+from salmonopt.modelling import names
 from salmonopt.modelling.exhibits import Table
 from salmonopt.modelling.names import MONEY, PRICE
 from salmonopt.output.content import Content
@@ -19,7 +21,7 @@ from salmonopt.studies.sweep.captions import Captions
 from salmonopt.studies.sweep.charts import FEW_ROWS, main_prices, sweep_charts
 from salmonopt.studies.sweep.design import LABEL, described, settings_of
 from salmonopt.studies.sweep.results import Rows
-from salmonopt.studies.sweep.switches import MOST_SWITCHES, Switch
+from salmonopt.studies.sweep.switches import Switch
 
 MOST_CHOICES = 6
 MANY_SCENARIOS = 20  # a table of so many may be a sample, and gets intervals
@@ -50,7 +52,7 @@ def sweep_content(
         " ".join(f"{label}: {meaning}." for label, meaning in meanings if meaning),
     )
     tables = [cases]
-    finding = [f"Solved {count:,} scenario{'s' * (count != 1)}: {_tallied(rows, 'status')}."]
+    finding = [f"Solved {names.count(count, 'scenario')}: {_tallied(rows, 'status')}."]
     if switches is not None:
         name = design.names[0]
         found = [
@@ -132,8 +134,8 @@ def sweep_content(
         for name in _idle(rows)
     ]
     warnings += warning_of(_idle_settings(case, rows))
-    if switches and len(switches) >= MOST_SWITCHES:
-        warnings.append(f"Only the first {MOST_SWITCHES} switches were located.")
+    if switches and len(switches) >= Switches.most:
+        warnings.append(f"Only the first {Switches.most} switches were located.")
     summaries = {table.name: table for table in tables if table.in_files and table is not whole}
 
     def data() -> dict[str, Any]:

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from salmonopt.engine import trace
+from salmonopt.engine.options import Switches
+from salmonopt.engine.parametric.bisection import bisect
+from salmonopt.engine.pool.outcome import Outcome
+from salmonopt.engine.search.search import solve
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.output.progress import counted
-from salmonopt.studies.optimum.outcome import Outcome
 from salmonopt.studies.optimum.run import summarise
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.chunks import solve_rows
 from salmonopt.studies.sweep.crossing import crossing
 from salmonopt.studies.sweep.template import Template
 
-PRECISION = 1e-10
-SLIVER = 1e-6  # of the gap between two rows: a narrower case is a tie on the switch itself
-MOST_SWITCHES, MOST_CROSSINGS = 60, 40
-LEAP = 1e-4  # of the objective, across a sliver
 UNKNOWN, WITHOUT_OPTIMUM = ("failed", "invalid"), ("extinct", "infeasible")
 
 
@@ -41,7 +41,8 @@ def find_switches(case: Case, name: str, values: np.ndarray, cases: np.ndarray) 
     values, cases = values[order], cases[order]
     switches: list[Switch] = []
     templates: list[Template] = []
-    for k in counted("Finding switches", np.flatnonzero(cases[1:] != cases[:-1])[:MOST_SWITCHES]):
+    for k in counted("Finding switches", np.flatnonzero(cases[1:] != cases[:-1])[: Switches.most]):
+        trace.note(f"Finding the switch between {name} = {values[k]:g} and {values[k + 1]:g}")
         gap = _Gap(case, name, float(values[k]), float(values[k + 1]), templates)
         switches += gap.switches(cases[k], cases[k + 1])
     return switches
@@ -54,8 +55,8 @@ class _Gap:
         self, case: Case, name: str, low: float, high: float, templates: list[Template]
     ) -> None:
         self.case, self.name, self.templates = case, name, templates
-        self.low, self.high, self.sliver = low, high, SLIVER * (high - low)
-        self.precision = PRECISION * max(abs(low), abs(high), high - low)
+        self.low, self.high, self.sliver = low, high, Switches.sliver * (high - low)
+        self.precision = Switches.precision * max(abs(low), abs(high), high - low)
 
     def switches(self, below: str, above: str) -> list[Switch]:
         with np.errstate(all="ignore"), suppress(InputError):
@@ -74,12 +75,12 @@ class _Gap:
                     return [Switch(row, below, above)] if self._cases_at(near)[0] == other else None
             return None
         if below not in WITHOUT_OPTIMUM and (
-            found := self._walk(template, self.low, self.high, below, above)
+            found := self._follow(template, self.low, self.high, below, above)
         ):
             return found
-        # A rival that is born inside the gap can be followed only from the other end.
+        # An optimum that first exists inside the gap can be followed only from the other end.
         if above not in WITHOUT_OPTIMUM and (
-            back := self._walk(template, self.high, self.low, above, below)
+            back := self._follow(template, self.high, self.low, above, below)
         ):
             return [Switch(s.value, s.above, s.below) for s in reversed(back)]
         return None
@@ -94,13 +95,13 @@ class _Gap:
         self.templates += [template] * (template not in self.templates)
         return template if template.models else None
 
-    def _walk(
+    def _follow(
         self, template: Template, at: float, goal: float, label: str, last: str
     ) -> list[Switch] | None:
         """From one end of the gap toward the other, with a search beyond each crossing."""
         found: list[Switch] = []
-        outcome = template.solve({self.name: np.array([at])}, 0)
-        for _ in range(MOST_CROSSINGS):
+        outcome = solve(template.problem({self.name: np.array([at])}))
+        for _ in range(Switches.most_events):
             if outcome.status != "optimal":
                 return None
             end = crossing(template, self.name, outcome, at, goal)
@@ -112,14 +113,14 @@ class _Gap:
                 return [Switch(goal, label, last)]
             if end is None or end.label not in ("", label):
                 return None
-            for slivers in (1, 1e3, 1e6):  # just past an edge, a search may settle nothing
+            for slivers in Switches.slivers_past:
                 past = min(slivers * self.sliver, abs(goal - end.value))
                 at = end.value + np.sign(goal - end.value) * past
                 beyond, outcome = self._search(template, at)
                 if beyond not in UNKNOWN or last not in WITHOUT_OPTIMUM:
                     break
             if beyond in UNKNOWN or (
-                outcome.ranked and outcome.ranked[0].search.optima[0].f < end.f - LEAP * abs(end.f)
+                outcome.ranked and outcome.best.optimum.f < end.f - Switches.jump * abs(end.f)
             ):
                 return None  # a better optimum has been there for some way
             if beyond != label:
@@ -134,7 +135,7 @@ class _Gap:
 
     def _search(self, template: Template, value: float) -> tuple[str, Outcome]:
         rows, block = {self.name: np.array([value])}, Block(1)
-        outcome = template.solve(rows, 0).looked_further()
+        outcome = solve(template.problem(rows))
         block.put_run(0, summarise(template.case, outcome, False, template.parameters(rows, 0)), "")
         return case_names(*(block.texts[k] for k in ("status", "harvest_case", "branch")))[
             0
@@ -146,29 +147,27 @@ class _Gap:
 
     def _by_bisection(self, below: str, last: str) -> list[Switch]:
         found: list[Switch] = []
-        start, sliver = self.low, self.sliver
-        while below != last and len(found) < MOST_SWITCHES:
-            low, high, above = start, self.high, last
-            while high - low > PRECISION * max(abs(low), abs(high), self.high - self.low):
-                middle = (low + high) / 2
-                here = self._cases_at(middle)[0]
-                # The solver can fail only on the side of an edge where there is something to solve.
-                if here == below or (here in UNKNOWN and below not in WITHOUT_OPTIMUM):
-                    low = middle
-                else:
-                    high = middle
-                    above = here if here not in UNKNOWN and middle - low > sliver else above
-            start = min(high + sliver, self.high)
+        start = self.low
+        while below != last and len(found) < Switches.most:
+            low, high, above = self._end_of(below, start, last)
+            start = min(high + self.sliver, self.high)
             beyond = self._cases_at(start)[0]
             above = above if beyond in UNKNOWN else beyond
             if above != below:
-                edge = (
-                    self.low
-                    if low == self.low
-                    else self.high
-                    if high == self.high
-                    else (low + high) / 2
-                )
-                found.append(Switch(float(f"{edge:.9g}"), below, above))
+                at_a_row = (row for row, end in ((self.low, low), (self.high, high)) if row == end)
+                found.append(Switch(float(f"{next(at_a_row, (low + high) / 2):.9g}"), below, above))
             below = above
         return found
+
+    def _end_of(self, label: str, start: float, last: str) -> tuple[float, float, str]:
+        """The two values between which this case ends, and the nearest known case above them."""
+        seen: dict[float, str] = {}
+
+        def lasts_to(value: float) -> bool:
+            seen[value] = here = self._cases_at(value)[0]
+            # The solver can fail only on the side of an edge where there is something to solve.
+            return here == label or (here in UNKNOWN and label not in WITHOUT_OPTIMUM)
+
+        low, high = bisect(lasts_to, start, self.high, Switches.precision, self.high - self.low)
+        above = [k for k in sorted(seen) if k > low + self.sliver and seen[k] not in UNKNOWN]
+        return low, high, seen[above[0]] if above else last

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from salmonopt.engine.options import Tolerance
+from salmonopt.engine.pool.branches import translate_branches
+from salmonopt.engine.pool.disjunct import Branch
+from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.starts.neighbourhoods import by_rank
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import replaced
 from salmonopt.modelling.signature import signature
-from salmonopt.studies.optimum.attempts import solve_branch
-from salmonopt.studies.optimum.branches import BranchModel, declared_models
-from salmonopt.studies.optimum.outcome import Outcome
+from salmonopt.studies.optimum.solving import hinted_scans
 from salmonopt.studies.sweep.design import Table, settings_of
-from salmonopt.studies.sweep.watched import Rule, Watched, evaluate
+from salmonopt.studies.sweep.traced import Rule, TracedFloat, evaluate
 
 
 class Template:
@@ -41,11 +44,11 @@ class Template:
         self.direct = {leaf: name for leaf, name in source.items() if leaf in self.case.direct}
         self.declared = {leaf: name for leaf, name in source.items() if leaf not in self.direct}
         self.guards: list[Rule] = []
-        self.models: list[BranchModel] = []
+        self.models: list[Branch] = []
         self.verified = False
         declared, direct = (
             {
-                leaf: Watched(rows[name][row], itemgetter(name), self.guards)
+                leaf: TracedFloat(rows[name][row], itemgetter(name), self.guards)
                 for leaf, name in part.items()
             }
             for part in (self.declared, self.direct)
@@ -64,7 +67,9 @@ class Template:
                 if rule.info.mode == "after":
                     rule.func(parameters)
         branches = formulation.branches(parameters, overrides)
-        self.branch_names, self.models = list(branches), declared_models(formulation, branches)
+        self.branch_names, models = list(branches), translate_branches(branches)
+        self._given = {model: model.translation.given for model in models}
+        self.models = models
 
     def covers(self, rows: Table) -> np.ndarray:
         covered = np.ones(len(next(iter(rows.values()))), bool)
@@ -93,10 +98,10 @@ class Template:
             {leaf: rows[name].item(row) for leaf, name in self.declared.items()},
         )
 
-    def parameter_values(self, model: BranchModel, rows: Table) -> np.ndarray:
-        p = np.empty((len(next(iter(rows.values()))), len(model.given)))
+    def parameter_values(self, model: Branch, rows: Table) -> np.ndarray:
+        p = np.empty((len(next(iter(rows.values()))), len(self._given[model])))
         for k, (label, given) in enumerate(
-            zip(model.translation.parameters, model.given, strict=True)
+            zip(model.translation.parameter_labels, self._given[model], strict=True)
         ):
             if label.name in self.direct:
                 p[:, k] = rows[self.direct[label.name]]
@@ -127,28 +132,35 @@ class Template:
             return False
         return all(
             real.form == model.translation.signature.form
-            and list(real.given) == [label.name for label in model.translation.parameters]
+            and list(real.given) == [label.name for label in model.translation.parameter_labels]
             and np.allclose(
-                list(real.given.values()), self.parameter_values(model, one)[0], 1e-14, 0
+                list(real.given.values()), self.parameter_values(model, one)[0], Tolerance.exact, 0
             )
             for real, model in zip(fresh, self.models, strict=True)
         )
 
-    def solve(self, rows: Table, row: int, blindly: bool = True) -> Outcome:
-        """One row by IPOPT, from the same starts as a run.
+    def problem(self, rows: Table, row_names: np.ndarray | None = None) -> Problem:
+        """Each row has the same start and hints as a run with its parameters would have."""
 
-        Unless `blindly`, a branch that seems to have no equilibrium yields to one with an optimum.
-        """
-        one, parameters = take(rows, [row]), self.parameters(rows, row)
-        attempts = []
-        for model in self.models:
-            initial: list[Any] = [
-                np.ravel(evaluate(value, one))[0] for value in model.translation.initial
-            ]
-            p = self.parameter_values(model, one)[0]
-            attempts += solve_branch(model, parameters, p, initial, blindly=blindly)
-        outcome = Outcome(attempts)
-        return outcome.diagnosed() if blindly or outcome.ranked else self.solve(rows, row)
+        def initial(branch: Branch, row: int) -> list[float]:
+            one = take(rows, [row])
+            return [np.ravel(evaluate(value, one))[0] for value in branch.translation.initial]
+
+        return Problem(
+            {model: self.parameter_values(model, rows) for model in self.models},
+            positions(rows),
+            row_names,
+            initial,
+            lambda branch, row: hinted_scans(
+                self.case.formulation, self.parameters(rows, row), branch
+            ),
+        )
+
+
+def positions(rows: Table) -> np.ndarray:
+    """Scenarios as points in a unit cube."""
+    numbers = [column for column in rows.values() if column.dtype == float]
+    return by_rank(numbers or [np.zeros(len(next(iter(rows.values()))))])
 
 
 def take(rows: Table, chosen: Any) -> Table:

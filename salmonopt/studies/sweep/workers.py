@@ -7,11 +7,11 @@ from itertools import islice
 from typing import Any
 
 from salmonopt.errors import InputError, SolverError
-from salmonopt.studies.sweep.chunks import solve_chunk
+from salmonopt.studies.sweep.chunks import Solved, solve_chunk
 from salmonopt.version import __version__
 
 Task = tuple[int, tuple[Any, ...]]
-Finished = Iterator[tuple[int, bytes]]
+Finished = Iterator[tuple[int, Solved]]
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
 

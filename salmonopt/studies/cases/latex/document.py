@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from salmonopt.engine.translate.translation import Translation
 from salmonopt.inputs.cases import Case
 from salmonopt.modelling.parameters import about
 from salmonopt.output.latex_text import breakable, comment
-from salmonopt.solver.translate import Translation
 from salmonopt.studies.cases.latex.domains import Domain, Within
 from salmonopt.studies.cases.latex.forms import Form, Forms
 from salmonopt.studies.cases.latex.index_notation import Scope
@@ -136,7 +136,7 @@ def _meaning_of_multipliers(problem: Problem) -> str:
         "gain per unit of loosening."
     )
     dated = "\nThose that belong to a year are in current value."
-    return text + dated if problem.translation.dated else text
+    return text + dated if problem.translation.periods.exist else text
 
 
 def _when_they_hold(problem: Problem) -> str:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from salmonopt.engine.translate.translation import Translation, open_at_zero
 from salmonopt.modelling.derived import derived_values
-from salmonopt.solver.translate import Translation, open_at_zero
 from salmonopt.studies.cases.latex.forms import Form, Forms, expanded
 from salmonopt.studies.cases.latex.indices import Binding, Family
 from salmonopt.studies.cases.latex.reading import Reading
@@ -50,7 +50,7 @@ class Problem:
         self._free: set[Member] = set()
         self.has_stocks = False
 
-        goal = translation.objective_component
+        goal = translation.objective
         own = reading.symbol(goal)
         self.objective, members = self._stated(own.data, {own.index: reading.body(goal)})
         self._definitions[own.data, own.index] = objective = members[own.index]
@@ -191,7 +191,7 @@ class Problem:
 
     def _discount(self, item: Any) -> Term:
         """Dated prices are in current value."""
-        year = self.translation.year_of(item)
+        year = self.translation.periods.year_of(item)
         if year is None:
             return ONE
         return self.reading.term(self.reading.model.timeline.discount_factor[year])

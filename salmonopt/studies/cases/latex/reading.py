@@ -8,9 +8,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
+from salmonopt.engine.translate.labels import described
 from salmonopt.modelling.names import dotted_name, numeric_members
 from salmonopt.modelling.structure import GIVEN
-from salmonopt.solver.labels import described
 from salmonopt.studies.cases.latex.indices import Binding, Family, IndexSet
 from salmonopt.studies.cases.latex.terms import Term, number, rebuilt, symbol
 

@@ -7,9 +7,8 @@ from pytest import approx
 from support import edited, solve
 
 import salmonopt
+from salmonopt.engine.search.cold_start import BranchSearch
 from salmonopt.inputs.cases import load_case
-from salmonopt.studies.optimum.outcome import Outcome
-from salmonopt.studies.sweep.template import Template
 
 
 def sampled(folder, formulation, distributions, count, **settings):
@@ -44,7 +43,7 @@ def test_a_wide_sample_stays_off_ipopt_and_equals_runs(tmp_path, curve):
         assert row.objective == approx(run.objective, rel=1e-10, nan_ok=True)
 
 
-def test_a_map_finds_the_best_of_rivals_that_fish_different_classes():
+def test_a_map_finds_the_best_of_optima_that_fish_different_classes():
     """Under a domed curve, a strip of this map has three local optima of nearly one height."""
     domed = {"curvature": 1.4, "price.1SW": 0.6}
     vary = {"harvest_weight": "0.3:1:8", "price.2SW": "0.05:1:30"}
@@ -95,15 +94,15 @@ def test_a_wide_sample_with_a_floor_finds_where_it_binds_and_where_it_is_out_of_
         assert row.objective == approx(river.optimum()[0], rel=1e-7)
 
 
-def test_an_anchor_that_missed_the_best_branch_is_given_it_and_keeps_no_stale_price(monkeypatch):
-    solve_row = Template.solve
+def test_a_cold_start_that_missed_the_best_branch_is_given_it_and_keeps_no_stale_price(monkeypatch):
+    run = BranchSearch.run
 
-    def missing_a_branch(template, rows, row, *options):
-        found = solve_row(template, rows, row, *options)
-        return Outcome(found.attempts[:1]) if row else found
+    def missing_a_branch(search, *arguments, **options):
+        is_missed = search.row and search.branch.name == "native_extinct"
+        return is_missed or run(search, *arguments, **options)
 
-    monkeypatch.setattr(Template, "solve", missing_a_branch)
+    monkeypatch.setattr(BranchSearch, "run", missing_a_branch)
     # Past 477 escapees the natives could still be kept, but it pays to lose them.
     frame = salmonopt.sweep("escaped_farmed", vary={"escapees": "480:490:6"}).frame
     assert set(frame.branch) == {"native_extinct"}
-    assert frame["shadow_price.native_balance"].isna().all()
+    assert "shadow_price.native_balance" not in frame.dropna(axis=1, how="all")

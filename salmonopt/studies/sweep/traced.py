@@ -15,22 +15,22 @@ Columns = Mapping[str, np.ndarray]
 Rule = Callable[[Columns], Any]
 
 
-class Watched(float):
+class TracedFloat(float):
     """`guards` collects conditions that hold for every scenario with the same structure."""
 
     rule: Rule
     guards: list[Rule]
     __array_priority__ = 1  # or a NumPy number on the left would do the comparing, unseen
 
-    def __new__(cls, value: float, rule: Rule, guards: list[Rule]) -> "Watched":
+    def __new__(cls, value: float, rule: Rule, guards: list[Rule]) -> "TracedFloat":
         number = super().__new__(cls, value)
         number.rule, number.guards = rule, guards
         return number
 
-    def __deepcopy__(self, memo: Any) -> "Watched":
+    def __deepcopy__(self, memo: Any) -> "TracedFloat":
         return self
 
-    def __copy__(self) -> "Watched":
+    def __copy__(self) -> "TracedFloat":
         return self
 
     def __hash__(self) -> int:
@@ -47,7 +47,7 @@ class Watched(float):
 
 
 def evaluate(number: Any, columns: Columns) -> Any:
-    return number.rule(columns) if isinstance(number, Watched) else number
+    return number.rule(columns) if isinstance(number, TracedFloat) else number
 
 
 def _bare(number: Any) -> Any:
@@ -55,7 +55,7 @@ def _bare(number: Any) -> Any:
 
 
 def _binary(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Any:
-    def method(self: Watched, other: Any) -> Any:
+    def method(self: TracedFloat, other: Any) -> Any:
         other = other.item() if isinstance(other, np.generic) else other
         if isinstance(other, np.ndarray):
             return operation(other, _bare(self)) if reflected else operation(_bare(self), other)
@@ -68,7 +68,7 @@ def _binary(operation: Callable[[Any, Any], Any], reflected: bool = False) -> An
 
         result = operation(_bare(left), _bare(right))
         if not isinstance(result, bool):
-            return Watched(result, rule, self.guards)
+            return TracedFloat(result, rule, self.guards)
         self.guards.append(lambda columns: rule(columns) == result)
         return result
 
@@ -76,7 +76,7 @@ def _binary(operation: Callable[[Any, Any], Any], reflected: bool = False) -> An
 
 
 def _rounding(name: str, vectorised: Callable[..., Any]) -> Any:
-    def method(self: Watched, *digits: int) -> Any:
+    def method(self: TracedFloat, *digits: int) -> Any:
         result = getattr(float, name)(self, *digits)
         self.guards.append(lambda columns: vectorised(self.rule(columns), *digits) == result)
         return result
@@ -85,10 +85,10 @@ def _rounding(name: str, vectorised: Callable[..., Any]) -> Any:
 
 
 for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
-    setattr(Watched, f"__{_name}__", _binary(getattr(operator, _name)))
-    setattr(Watched, f"__r{_name}__", _binary(getattr(operator, _name), reflected=True))
+    setattr(TracedFloat, f"__{_name}__", _binary(getattr(operator, _name)))
+    setattr(TracedFloat, f"__r{_name}__", _binary(getattr(operator, _name), reflected=True))
 for _name in ("lt", "le", "gt", "ge", "eq", "ne"):
-    setattr(Watched, f"__{_name}__", _binary(getattr(operator, _name)))
+    setattr(TracedFloat, f"__{_name}__", _binary(getattr(operator, _name)))
 _ROUNDINGS: dict[str, Any] = {
     "int": np.trunc,
     "trunc": np.trunc,
@@ -97,5 +97,5 @@ _ROUNDINGS: dict[str, Any] = {
     "round": np.round,
 }
 for _name, _vectorised in _ROUNDINGS.items():
-    setattr(Watched, f"__{_name}__", _rounding(f"__{_name}__", _vectorised))
-RegisterNumericType(Watched)
+    setattr(TracedFloat, f"__{_name}__", _rounding(f"__{_name}__", _vectorised))
+RegisterNumericType(TracedFloat)
