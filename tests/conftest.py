@@ -95,3 +95,12 @@ def edit(request, tmp_path):
     return lambda name, *changes: edited(
         name, tmp_path, *changes, released=request.param != "bundled"
     )
+
+
+@pytest.fixture
+def quiet_numpy():
+    """The search ignores floating-point warnings, and the engine's methods count on that."""
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        yield

@@ -15,7 +15,7 @@ class Damping:
     """`values` has λ for each descent."""
 
     def __init__(self, count: int, rule: DampingRule) -> None:
-        self.rule, self.values = rule, np.full(count, rule.first)
+        self.rule, self.values = rule, np.full(count, rule.first, float)
 
     def update(self, rows: np.ndarray, accepted: np.ndarray) -> None:
         rule, now = self.rule, self.values[rows]
