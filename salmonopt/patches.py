@@ -194,6 +194,15 @@ def script_hidden_from_workers() -> AbstractContextManager[None]:
     return _wrapped(spawn, "get_preparation_data", without_script)
 
 
+@contextmanager
+def blas_on_one_core() -> Iterator[None]:
+    """BLAS has one setting for the whole process, so it is left alone if other threads exist."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(limits=1) if threading.active_count() == 1 else nullcontext():
+        yield
+
+
 class _PatternOfOneThread(threading.local):
     """Matches nothing, except in a thread that gives it another `match`."""
 

@@ -6,10 +6,10 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from salmonopt.errors import InputError
 from salmonopt.output.progress import counted
+from salmonopt.patches import blas_on_one_core
 from salmonopt.studies.policy.dynamics import Fishery, Stock
 from salmonopt.studies.policy.grid import StockGrid, expectation, harvest_rates, stock_levels
 
@@ -77,7 +77,7 @@ def _best_rate(
 
 
 # On a busy machine, threads make these small products many times slower.
-@threadpool_limits.wrap(limits=1)
+@blas_on_one_core()
 @np.errstate(all="ignore")
 def solve_rule(problem: Problem) -> Rule:
     stocks, fishery = problem.stocks, problem.fishery
