@@ -44,7 +44,7 @@ class Zero:
 @dataclass(frozen=True)
 class Effort:
     name: str
-    starts: int = 8  # the most for IPOPT on a disjunct. More seldom found a better optimum.
+    starts: int = 8  # the most for IPOPT on a disjunct, as each costs as much as the first
     uses_every_start: bool = False  # rather than stopping once they find nothing better
     trust_region: bool = True  # the last and dearest of IPOPT's fallbacks
     # After so many cold starts, a branch whose sample has no equilibrium yields to any that has an
@@ -161,13 +161,13 @@ class Multipliers:
 
 
 class Ipopt:
-    first_iterations = 300  # of the first start. Most take under 30.
+    first_iterations = 300  # of the first start, which is far more than a sound one needs
     further_iterations = 120  # of a later one, while there is no optimum yet
     plain_iterations = 3000  # IPOPT's own default
     patience = 20  # iterations without progress, or with a stock gone, before a start is dropped
     least_progress = 1e-4  # of the objective, to count as progress
     run_off = 1e6  # times its scale. A further start that gets this far is dropped.
-    retries = 2  # with shorter windows or a new scale. A third never helped.
+    retries = 2  # with shorter windows or a new scale, before the other fallbacks
     tiny_share = 1e-6  # of its range. A smaller start says nothing of a variable's scale.
     near_the_start = {
         "bound_relax_factor": 0.0,  # a stock below zero can make a model undefined
@@ -253,7 +253,7 @@ class Persistence:
 
 
 class ReducedNewton:
-    rounds = 40  # most descents end in under 15
+    rounds = 40  # after which a descent that is not the best of its row is dropped
     tolerance = 2e-3  # on stationarity. From there, Newton's method converges.
     damping = DampingRule(0.01, 4, 5, 0.3, (0, 1e6))  # a rejected step is at once much shorter
     penalty = 300  # a limit that matters as much as the objective gives way by one part in this
@@ -287,7 +287,7 @@ class Sampling:
     waypoint_limits = StepLimits(12, last_step=1e-3)  # a waypoint need not be exact
     stockless_waypoint_limits = StepLimits(5, last_step=1e-3)  # and starts near its end
 
-    rounds = 3  # of resampling. A fourth found no further optimum.
+    rounds = 3  # of resampling, each of which costs about as much as the first sample
     growth = 1.5  # it goes on while some stock's largest size grows by this factor
     centres = 16  # the best points, around which more are drawn
     spreads = (0.2, 3)  # of those draws, in logarithms: from refining to exploring
@@ -326,7 +326,7 @@ class Branches:
 
 
 class Multistart:
-    iterations_per_start = 50  # IPOPT's budget for each further start: twice what most need
+    iterations_per_start = 50  # IPOPT's budget for a further start, if there is an optimum
     least_iterations = 10  # that a start is charged, for its setting up and its checks
     fruitless_starts = 2  # it stops after so many that find nothing new
     worse_starts = 3  # or so many that find only worse optima
@@ -338,7 +338,7 @@ class Multistart:
     near_zero = 0.002  # likewise, of its usual size, for a variable at zero
     fewest_feasible = 6  # in a sample. With fewer, an infeasible start is tried too.
     infeasible_starts = 2  # the sampled points that come nearest to meeting the limits
-    batch = 40  # sampled points, evenly chosen, for reduced Newton. They cost about one IPOPT run.
+    batch = 40  # sampled points, for reduced Newton. A batch costs little more than one.
     best_in_batch = 8  # and so many of the best besides
     confirmations = 3  # feasible points offered to the Pyomo model at once, which is slow
 
@@ -383,7 +383,7 @@ class Sources:
 
 
 class Audit:
-    rounds = 10  # it nearly always ends in the first
+    rounds = 10  # at most. It ends at the first round that changes nothing.
     points = 12  # from each of the two nearest cold rows
     limits = StepLimits(10)  # they start near their equilibria
     long_step = 0.1  # of the objective. A neighbour with another plan is seldom so much better.
@@ -394,7 +394,7 @@ class Audit:
 
 class Scip:
     aimed_gap = 2e-5  # well within `Tolerance.proved_gap`, as SCIP's own points are less exact
-    feasibility = 1e-7  # tighter than its default, for that gap. Tighter still, its LPs fail.
+    feasibility = 1e-7  # tighter than its default, for that gap.
     trial_nodes = 300  # of a first try without assumed ranges
     trial_share = 1 / 60  # of the time limit, beyond a first second, for that try
     useless_bound = 0.01  # of the objective. A bound this near the floor on f says nothing.
