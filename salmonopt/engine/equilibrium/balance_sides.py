@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from salmonopt.engine.nlp.symbolic import constant, minus, plus, times
+from salmonopt.engine.nlp.symbolic import constant, minus, over, plus, times
 
 
 class Split(NamedTuple):
@@ -49,48 +49,60 @@ def _product(left: ca.SX | None, right: ca.SX | None) -> ca.SX | None:
     return None if left is None or right is None else times(left, right)
 
 
+LEAVES = ca.OP_CONST, ca.OP_PARAMETER
 OPERANDS = {
     **dict.fromkeys([ca.OP_ADD, ca.OP_SUB, ca.OP_MUL], 2),
     **dict.fromkeys([ca.OP_NEG, ca.OP_TWICE, ca.OP_DIV], 1),  # a divisor is left whole
 }
 
 
+class _Node(NamedTuple):
+    """CasADi is asked about a node only once, since each question is slow."""
+
+    value: ca.SX
+    key: int
+    operation: int = -1
+    operands: tuple["_Node", ...] = ()
+
+
 def split(expressions: list[ca.SX], stocks: list[ca.SX]) -> list[Split]:
     """Products are multiplied out. A symbol, power or function counts as a positive factor."""
-    known_stocks = {stock.element_hash() for stock in stocks}
-    done: dict[int, Split | Coefficient] = {}
-    waiting: list[tuple[ca.SX, list[ca.SX] | None]] = [(item, None) for item in expressions]
+    done: dict[int, Split | Coefficient] = {stock.element_hash(): Split(stock) for stock in stocks}
+    known_stocks, roots = set(done), [_Node(item, item.element_hash()) for item in expressions]
+    waiting = list(roots)
     while waiting:
-        node, operands = waiting.pop()
-        if operands is not None:
-            parts = [done[operand.element_hash()] for operand in operands]
-            done[node.element_hash()] = _combined(node, parts, known_stocks)
-        elif node.element_hash() not in done:
-            operands = [node.dep(k) for k in range(OPERANDS.get(node.op(), 0))]
-            waiting += [(node, operands), *((operand, None) for operand in operands)]
-    return [_by_sign(done[item.element_hash()]) for item in expressions]
+        node = waiting.pop()
+        if node.operation >= 0:  # its operands are done by now
+            parts = [done[operand.key] for operand in node.operands]
+            done[node.key] = _combined(node, parts, known_stocks)
+        elif node.key not in done:
+            operation = node.value.op()
+            values = map(node.value.dep, range(OPERANDS.get(operation, 0)))
+            operands = tuple(_Node(value, value.element_hash()) for value in values)
+            waiting += [_Node(node.value, node.key, operation, operands), *operands]
+    return [_by_sign(done[root.key]) for root in roots]
 
 
 def _is_given(node: ca.SX, stocks: Set[int]) -> bool:
-    return node.op() in (ca.OP_CONST, ca.OP_PARAMETER) and node.element_hash() not in stocks
+    return node.op() in LEAVES and node.element_hash() not in stocks
 
 
 def _by_sign(part: Split | Coefficient) -> Split:
     if isinstance(part, Split):
         return part
-    if part.value.op() == ca.OP_CONST and part.has_difference:
-        return Split(None, -part.value)
     if not part.has_difference:
         return Split(part.value)
+    if part.value.op() == ca.OP_CONST:
+        return Split(None, -part.value)
     gain = times(ca.SX.binary(ca.OP_LE, constant(0.0), part.value), part.value)
     return Split(gain, minus(gain, part.value))
 
 
 def _combined(
-    node: ca.SX, operands: list[Split | Coefficient], stocks: Set[int]
+    combining: _Node, operands: list[Split | Coefficient], stocks: Set[int]
 ) -> Split | Coefficient:
-    operation = node.op()
-    if _is_given(node, stocks):
+    node, operation = combining.value, combining.operation
+    if operation in LEAVES:
         return Coefficient(node, operation == ca.OP_CONST and float(node) < 0)
     coefficients = [part for part in operands if isinstance(part, Coefficient)]
     if 0 < len(coefficients) == len(operands) and (
@@ -108,5 +120,5 @@ def _combined(
     if operation == ca.OP_MUL:
         return parts[0].times(parts[1])
     if operation == ca.OP_DIV:
-        return parts[0].times(Split(1 / node.dep(1)))
+        return parts[0].times(Split(over(constant(1.0), node.dep(1))))
     return parts[0].added(parts[-1])

@@ -26,6 +26,7 @@ from salmonopt.engine.local.damping import Damping
 from salmonopt.engine.nlp.linear import solve_each, sum_by
 from salmonopt.engine.nlp.points import INACTIVE, LOWER, UPPER, Points, is_near, rows_of
 from salmonopt.engine.nlp.problem import NLP
+from salmonopt.engine.options import TINY
 
 TUNING = options.ReducedNewton
 
@@ -99,12 +100,14 @@ class ReducedNewton:
         self.merit[moving] = residuals.f + penalty.cost_of_meeting(residuals.g)
         self.points.put(moving, here)
 
-        self.has_converged[moving] = residuals.stationarity <= TUNING.tolerance
         goes_on = (residuals.stationarity > TUNING.tolerance) & ~self.damping.is_exhausted(moving)
         goes_on &= (here.x > self.vanished_below[moving]).all(axis=1)
-        self.moving = moving[goes_on]
         if goes_on.all():
             return residuals, penalty
+        # Beside a spike of curvature, as of ln x near zero, a steep gradient also looks small.
+        at_stake = np.abs(residuals.f) + (np.abs(here.y) * residuals.constraint_size).sum(axis=1)
+        left = np.maximum(residuals.stationarity, residuals.attainable_gain / (at_stake + TINY))
+        self.has_converged[moving], self.moving = left <= TUNING.tolerance, moving[goes_on]
         return residuals.take(goes_on), penalty.take(goes_on)
 
     def _with_multipliers(

@@ -134,11 +134,7 @@ def _can_still_gain(residuals: KKTResiduals, at_stake: np.ndarray) -> np.ndarray
     That must be no spike, as the curvature of ln x is near zero, so it is also taken further on.
     """
     nlp, points, size = residuals.nlp, residuals.points, residuals.size
-    rows, columns = nlp.hessian_pattern
-    curvature = np.zeros(size.shape)
-    curvature[:, rows[rows == columns]] = np.abs(residuals.hessian[:, rows == columns])
-    gradient = np.where(residuals.free, residuals.gradient, 0)
-    gain = worst(np.abs(gradient) * np.fmin(np.abs(gradient) / curvature, size))
+    gradient, gain = np.where(residuals.free, residuals.gradient, 0), residuals.attainable_gain
     if not (gain > Checks.attainable * at_stake).any():
         return np.zeros(len(points), bool)
     further = residuals.bounds.clip(points.x - Checks.past_a_spike * size * np.sign(gradient))

@@ -132,6 +132,15 @@ class KKTResiduals:
     def stationarity(self) -> np.ndarray:
         return worst(np.where(self.free, np.abs(self.relative_gradient), 0))
 
+    @property
+    def attainable_gain(self) -> np.ndarray:
+        """The most that a Newton step in any one free variable would lower the Lagrangian."""
+        rows, columns = self.nlp.hessian_pattern
+        curvature = np.zeros(self.size.shape)
+        curvature[:, rows[rows == columns]] = np.abs(self.hessian[:, rows == columns])
+        gradient = np.where(self.free, np.abs(self.gradient), 0)
+        return worst(gradient * np.fmin(gradient / curvature, self.size))
+
     @cached_property
     def complementarity(self) -> np.ndarray:
         """Variables on bounds are there exactly, and inactive constraints have no multiplier."""
