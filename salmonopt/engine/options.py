@@ -68,7 +68,7 @@ class Scope:
     """Past either of these, the search is cut short, and the result says so."""
 
     decisions = 60  # a few hundred sampled points say little of more dimensions than this
-    variables = 400  # past this, projecting the sample costs many times the solve itself
+    variables = 1000  # past this, projecting the sample costs many times the solve itself
 
 
 class StepLimits(NamedTuple):
