@@ -46,7 +46,7 @@ class Effort:
     name: str
     starts: int = 8  # the most for IPOPT on a disjunct, as each costs as much as the first
     uses_every_start: bool = False  # rather than stopping once they find nothing better
-    trust_region: bool = True  # the last and dearest of IPOPT's fallbacks
+    trust_region: bool = True  # the last and costliest of IPOPT's fallbacks
     # After so many cold starts, a branch whose sample has no equilibrium yields to any that has an
     # optimum. IPOPT is slow to give up on such a branch.
     rows_with_every_branch: float = math.inf
@@ -110,7 +110,7 @@ class Evaluation:
 
 class LinearAlgebra:
     largest_dense = 150  # variables and constraints. Past this, sparse matrices are quicker.
-    few_systems = 16  # for so few, setting up a sparse solver is the dearer part...
+    few_systems = 16  # for so few, setting up a sparse solver is the costlier part...
     dense_if_few = 90  # ...so they are solved densely up to this size
     dense_if_many = 40  # and a larger batch up to this one
     most_padding = 4  # a ragged sum is padded to a table unless that makes it so much larger
@@ -132,14 +132,14 @@ class Translation:
 class Checks:
     negligible_terms = 1e-6  # of the largest: times `kkt`, that is their rounding error
     size_at_zero = 1e-4  # of its usual size, so that rounding in a variable at zero is excused
-    largest_size = 1e10  # times its start. A variable that has run off excuses no more than this.
+    largest_size = 1e10  # times its start. A variable that has diverged excuses no more than this.
     last_digit = 4e-16  # the step inside a bound that is not zero, at which a limit is taken
     further_inside = 1e3  # times that step, to see whether a gradient has a limit
     diverging = 1e-2  # it has none if it changes by this share between the two
     attainable = 1e-8  # of the objective's terms: the most that one more Newton step may gain
     past_a_spike = 1e-2  # of each variable's size: how far downhill its curvature is taken again
     curvature_penalty = 1e5  # on JᵀJ. A larger one would round away curvature of size `flat`.
-    sparse_curvature_penalty = 1e7  # for a second try, where eigenvalues are too dear
+    sparse_curvature_penalty = 1e7  # for a second try, where eigenvalues are too costly
     sparse_curvature_margins = (-1e-5, 1e-7)  # then, for semidefinite and for definite
     most_tails = 30  # variables that are probed for running away, each at the cost of a batch
     # Multiples of its value: a few beyond it to see if the gradient turns, and many back to zero.
@@ -166,7 +166,7 @@ class Ipopt:
     plain_iterations = 3000  # IPOPT's own default
     patience = 20  # iterations without progress, or with a stock gone, before a start is dropped
     least_progress = 1e-4  # of the objective, to count as progress
-    run_off = 1e6  # times its scale. A further start that gets this far is dropped.
+    diverged = 1e6  # times its scale. A further start that gets this far is dropped.
     retries = 2  # with shorter windows or a new scale, before the other fallbacks
     tiny_share = 1e-6  # of its range. A smaller start says nothing of a variable's scale.
     near_the_start = {
@@ -272,7 +272,8 @@ class ReducedNewton:
 
 
 class Sampling:
-    points = 24  # in each of three designs, for the usual number of starts
+    # In each of three designs. `--starts` raises it. A shared control has `shared_points` instead.
+    points = 24
     overshoot = 0.5  # so that half of all coordinates lie on a face, as optimal rates often do
     one_sided_factor = 1e7  # a range with one end is sampled this far each way from the centre
     share_near_bound = 0.01  # and the lowest shares reach that end itself
@@ -351,14 +352,14 @@ class Disjuncts:
 
 
 class PhaseOneSearch:
-    most_inequalities = 12  # that are pushed in turn, each by a whole multistart
+    most_inequalities = 12  # that are optimised in turn, each by a whole multistart
 
 
 class Continuation:
     first_cold_starts = 3  # more changed no row, since rows that are not reached get their own
-    coarse_from = 500  # rows. With more, a scattering of them is solved first.
+    coarse_from = 500  # rows. With more, a random subset of them is solved first.
     coarse_share = 0.06  # which leaves every other row within a few steps of one
-    radius_in_spacings = 2  # of that scattering, within which optima are then passed on
+    radius_in_spacings = 2  # of that subset, within which optima are then passed on
     slow_progress = 0.8  # if this share of rows is left after a round, cold starts are doubled
     most_dense_axes = 3  # with more parameters varied, no row has a near neighbour
     sampled_share = 0.015  # of the rows, for the sources and tests that cost more than a warm start
@@ -375,7 +376,7 @@ class Sources:
     most_flipped = 20  # controls, each of which gives up to two starts
     few_controls = 4  # with more, flips are many, and still miss what differs in two at once
     cold_neighbours = 3  # the nearest cold rows, whose optima every row tries
-    local_radius = 0.5  # of the unit cube. A coarse scattering that is finer takes their place.
+    local_radius = 0.5  # of the unit cube. A coarse subset that is finer takes their place.
     elite = 24  # varied optima of all rows
     elite_batch = 8000  # pairs of a row and a plan at a time, to bound the memory
     elite_limits = StepLimits(10, 6, 3e-4)  # a plan need only be ranked

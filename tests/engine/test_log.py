@@ -51,6 +51,11 @@ def test_the_log_says_why_a_run_is_infeasible_or_extinct(cli):
     assert "no root with fish" in cli("run", "sea_lice", "--set=lice_mortality=1", "--log").err
 
 
+def test_the_logged_verdict_is_the_one_that_is_reported(cli):
+    ran = cli("run", "sea_lice", "--set=lice_mortality=0.97", "--set=min_spawners=10", "--log")
+    assert ran.status == 3 and "verdict: infeasible. The limit min_spawners" in ran.err
+
+
 def test_a_sweeps_log_numbers_its_rows_and_comes_back_from_other_processes(cli):
     words = ["sweep", "economic_yield", "--vary=price.1SW=60:160:2100", "--log"]
     here, there = (sorted(cli(*words, "--jobs", jobs).err.splitlines()) for jobs in (1, 2))

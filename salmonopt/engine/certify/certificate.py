@@ -112,6 +112,6 @@ def _take_up(outcome: Outcome, branch: Branch, p: np.ndarray, point: np.ndarray)
         for k, stock in enumerate(branch.nlp.structure.stocks)
         if stock.can_be_lost and point[list(stock.variables)].max() < Scip.lost_below
     )
-    disjunct = branch if branch.is_a_guess else branch.with_losses(Losses(lost))
+    disjunct = branch if branch.holds_only_as_built else branch.with_losses(Losses(lost))
     attempt = outcome.pool.of(disjunct).attempt_at(outcome.row)
     solve_by_ipopt(attempt, "SCIP's point", disjunct.reformulation.restrict(point))

@@ -76,7 +76,7 @@ def cut_short(outcome: Outcome) -> list[str]:
             f"The search was cut short, with {count(outcome.unsolved, 'promising set')} of lost "
             "stocks left unsolved."
         )
-    if any(attempt.has_starts_left for attempt in outcome.attempts):
+    if outcome.ranked and any(attempt.has_starts_left for attempt in outcome.attempts):
         found.append(
             "The search was cut short, with promising starts left untried. More --starts may find "
             "a better local optimum."

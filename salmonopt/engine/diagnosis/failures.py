@@ -42,7 +42,7 @@ class PointDiagnosis:
     """What can be told from the point at which a start ended."""
 
     def __init__(self, attempt: Attempt, x: np.ndarray, y: np.ndarray | None = None) -> None:
-        self.disjunct, self.nlp = attempt.disjunct, attempt.found.nlp
+        self.disjunct, self.nlp = attempt.disjunct, attempt.local_optima.nlp
         self.checker, self.was_feasible = checker_of(self.nlp), attempt.incumbent.x is not None
         self.x, self.p = x[None], attempt.p[None]
         point = Points.at(self.x, self.p, self.nlp.m)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from salmonopt.engine import trace
 from salmonopt.engine.diagnosis.failures import PointDiagnosis, why_failed
 from salmonopt.engine.kkt.termination import Termination
 from salmonopt.engine.pool.disjunct import Branch
 from salmonopt.engine.pool.local_optima import Infeasibility
+from salmonopt.engine.pool.log import of_rows, title
 from salmonopt.engine.pool.outcome import Outcome
 from salmonopt.engine.sensitivity.reader import reader_of
 
@@ -62,6 +64,22 @@ class EmptyRiver(NamedTuple):
 
 
 def verdict_of(outcome: Outcome) -> Verdict:
+    """It is logged too, with its reason."""
+    verdict = _verdict(outcome)
+    if trace.is_on():
+        reasons = [verdict.message] * bool(verdict.message)
+        if outcome.ranked:
+            best, count = outcome.best, outcome.pool.counts()[outcome.row]
+            reasons.append(
+                f"The best local optimum of {count} is {best.objective:.10g}, on "
+                f"{title(best.attempt.local_optima)}, from: {best.optimum.source}"
+            )
+        row = of_rows(outcome.pool.row_names, outcome.row)
+        trace.note(f"{row}verdict: {verdict.status}. {' '.join(reasons)}")
+    return verdict
+
+
+def _verdict(outcome: Outcome) -> Verdict:
     status = outcome.status
     if status == "optimal":
         return Verdict(status)

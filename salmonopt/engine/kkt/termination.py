@@ -8,7 +8,7 @@ class Termination(Enum):
     NEAR_KNOWN = "dropped, as it was heading for a known optimum"
     # What stopped the solver.
     UNBOUNDED = "the objective improves without limit"
-    DIVERGED = "the variables ran off before any point was feasible"
+    DIVERGED = "the variables diverged before any point was feasible"
     INFEASIBLE = "IPOPT gave up on meeting the constraints"
     UNDEFINED = "the model is undefined there"
     ITERATION_LIMIT = "out of iterations"
@@ -20,7 +20,7 @@ class Termination(Enum):
     STATIONARITY = "failed the check of stationarity"
     MULTIPLIER_SIGNS = "failed the check of the multipliers' signs"
     COMPLEMENTARITY = "failed the check of complementarity"
-    SECOND_ORDER = "level, but not curved as at an optimum"
+    SECOND_ORDER = "stationary, but not curved as at an optimum"
     KINK = "on a kink, where there is no gradient"
-    UNATTAINED = "the objective only levels off as a variable runs away"
+    UNATTAINED = "the objective only levels off as a variable diverges"
     UNCONFIRMED = "the Pyomo model does not confirm the point"

@@ -2,7 +2,7 @@
 
 Each step solves the `KKTSystem`, and is cut short at the first bound in its way. Once the steps
 have converged, the active set is revised: a violated constraint joins it, and one whose multiplier
-has the wrong sign leaves. From a good start, it ends exactly on a corner with sharp multipliers.
+has the wrong sign leaves. From a good start, it ends exactly on its bounds.
 
 Reference: Nocedal and Wright (2006), "Numerical Optimization", sections 18.1 and 18.2.
 """

@@ -39,7 +39,7 @@ def polish(
         return residuals, report
     if (repelled := _repelled_from_zero(residuals)).any():
         return polish(KeepPositive(nlp, repelled).nlp, p, run, typical)
-    if vanished(residuals).any() or _has_run_off(residuals, report):
+    if vanished(residuals).any() or _has_diverged(residuals, report):
         return residuals, report
     # Next to a corner, more can seem to be active than can hold at once: release each in turn.
     for k in doubtful[: Newton.releases]:
@@ -75,7 +75,7 @@ def _likely_active_set(nlp: NLP, p: np.ndarray, run: IpoptRun) -> tuple[Points, 
     return point, np.argsort(-slack)[: np.count_nonzero(slack)]
 
 
-def _has_run_off(residuals: KKTResiduals, report: KKTReport) -> bool:
+def _has_diverged(residuals: KKTResiduals, report: KKTReport) -> bool:
     """With every active constraint met and rightly priced, so that no other set would help."""
     others = np.max([report.feasibility, report.complementarity, report.multiplier_signs])
     return bool(others <= Tolerance.kkt and runaways(residuals, residuals.free).any())

@@ -194,12 +194,12 @@ class Callbacks:
         return iteration - self._last_progress < self.settings.patience
 
     def _is_pointless(self, x: np.ndarray) -> bool:
-        """A stock is long gone; or a further start has run off, or is near a known optimum."""
+        """A stock is long gone; or a further start has diverged, or is near a known optimum."""
         self._gone_for = self._gone_for + 1 if (x < self._gone_below).any() else 0
         if self._gone_for > options.Ipopt.patience:
             return True
         known = self.settings.known
-        if known and (np.abs(x) > options.Ipopt.run_off * np.maximum(self.scale, 1)).any():
+        if known and (np.abs(x) > options.Ipopt.diverged * np.maximum(self.scale, 1)).any():
             return True
         self.heading_for = next((item for item in known if is_near(x, item, self.scale)), None)
         return self.heading_for is not None

@@ -14,9 +14,10 @@ from salmonopt.modelling import structure
 
 
 def translate_branches(declared: Mapping[str, structure.Branch]) -> list[Branch]:
-    """Branches with ceilings rest on a guess at the order in which stocks drop out.
+    """Copies of the first release's `mixed_stock` declare a branch for each set of survivors.
 
-    If they are just the first branch with stocks lost, it serves for them all.
+    They mark those with a `ceiling`, and each holds only as it was built. If they are just the
+    first branch with stocks lost, that one serves for them all.
     """
 
     @cache
@@ -25,7 +26,7 @@ def translate_branches(declared: Mapping[str, structure.Branch]) -> list[Branch]
 
     first, *others = declared
     has_ceilings = all(item.ceiling is not structure.no_ceiling for item in declared.values())
-    if are_guesses := bool(others) and has_ceilings:
+    if are_by_survivors := bool(others) and has_ceilings:
         whole = Branch(first, translated(first))
         compared = dict.fromkeys(others[k] for k in (0, len(others) // 2, -1))
         if all(_differs_only_by_losses(whole, Branch(k, translated(k))) for k in compared):
@@ -34,7 +35,7 @@ def translate_branches(declared: Mapping[str, structure.Branch]) -> list[Branch]
     if len({translated(name).sense for name in declared}) > 1:
         raise InputError("The branches must all maximise or all minimise.")
     return [
-        Branch(name, translated(name), [absent[k] for k in declared if k != name], are_guesses)
+        Branch(name, translated(name), [absent[k] for k in declared if k != name], are_by_survivors)
         for name in declared
     ]
 

@@ -100,7 +100,7 @@ class Disjunct:
 class Branch(Disjunct):
     """A model as it was built. `siblings` has the absent stock variables of each other branch.
 
-    A branch that `is_a_guess` was written for one set of surviving stocks, and holds for no other.
+    One that `holds_only_as_built` was written for one set of survivors, and may lose no more.
     """
 
     def __init__(
@@ -108,11 +108,15 @@ class Branch(Disjunct):
         name: str,
         translation: Translation,
         siblings: Sequence[frozenset[str]] = (),
-        is_a_guess: bool = False,
+        holds_only_as_built: bool = False,
     ) -> None:
-        self.translation, self.siblings, self.is_a_guess = translation, siblings, is_a_guess
+        self.translation, self.siblings, self.holds_only_as_built = (
+            translation,
+            siblings,
+            holds_only_as_built,
+        )
         nlp = translation.nlp
-        if covered := frozenset().union(*(() if is_a_guess else siblings)):
+        if covered := frozenset().union(*(() if holds_only_as_built else siblings)):
             has_a_branch = np.array([k.name in covered for k in translation.variable_labels])
             nlp = replace(nlp, structure=nlp.structure.never_losing(has_a_branch))
         super().__init__(name, self, Reformulation(nlp), Losses())

@@ -151,7 +151,7 @@ class Infeasibility:
 class Attempt:
     """What was done and learnt on one disjunct at one row, apart from the optima themselves."""
 
-    found: LocalOptima
+    local_optima: LocalOptima
     row: int
     incumbent: Incumbent
     endings: list[Ending] = field(default_factory=list)  # of IPOPT's starts
@@ -166,15 +166,15 @@ class Attempt:
 
     @property
     def disjunct(self) -> Disjunct:
-        return self.found.disjunct
+        return self.local_optima.disjunct
 
     @property
     def p(self) -> np.ndarray:
-        return np.asarray(self.found.p[self.row])
+        return np.asarray(self.local_optima.p[self.row])
 
     @property
     def optima(self) -> list[Optimum]:
-        return self.found.at(self.row)
+        return self.local_optima.at(self.row)
 
     @property
     def best(self) -> Optimum | None:

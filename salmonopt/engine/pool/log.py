@@ -13,11 +13,13 @@ from salmonopt.engine.options import Messages
 from salmonopt.engine.pool.local_optima import Attempt, LocalOptima
 from salmonopt.modelling import names
 
+KNOWN = "a known local optimum"
 
-def note(found: LocalOptima, rows: np.ndarray | int, text: str) -> None:
+
+def note(local_optima: LocalOptima, rows: np.ndarray | int, text: str) -> None:
     """A line that opens with the rows, in a sweep, and with the disjunct."""
     if trace.is_on():
-        trace.note(f"{of_rows(found.row_names, rows)}{title(found)}: {text}")
+        trace.note(f"{of_rows(local_optima.row_names, rows)}{title(local_optima)}: {text}")
 
 
 def of_rows(row_names: np.ndarray | None, rows: np.ndarray | int) -> str:
@@ -27,8 +29,8 @@ def of_rows(row_names: np.ndarray | None, rows: np.ndarray | int) -> str:
     return f"row {named[0]}, " if len(named) == 1 else f"{len(named):,} rows, "
 
 
-def title(found: LocalOptima) -> str:
-    disjunct = found.disjunct
+def title(local_optima: LocalOptima) -> str:
+    disjunct = local_optima.disjunct
     branch, losses = disjunct.branch, disjunct.losses
     stocks, labels = branch.nlp.structure.stocks, branch.variable_labels
     lost = [labels[stocks[k].variables[0]].name for k in sorted(losses.lost)]
@@ -41,19 +43,23 @@ def title(found: LocalOptima) -> str:
 def ipopt_start(
     attempt: Attempt, source: str, solve: LocalSolve, ending: Ending, is_new: bool
 ) -> None:
-    found, text = attempt.found, ending.termination.value
+    local_optima, text = attempt.local_optima, ending.termination.value
     if ending.termination is Termination.OPTIMAL:
-        text = _optimum(found, solve.optima[-1].f, is_new)
+        text = _optimum(local_optima, solve.optima[-1].f, is_new)
+        if not local_optima.disjunct.admits(solve.optima[-1].point.x)[0]:
+            text = f"{text.replace(KNOWN, 'an optimum')}, set aside as another disjunct's"
     elif ending.vanished is not None:
-        gone = [found.disjunct.variable_labels[k].name for k in np.flatnonzero(ending.vanished)]
+        gone = [
+            local_optima.disjunct.variable_labels[k].name for k in np.flatnonzero(ending.vanished)
+        ]
         text += f" ({names.abridged(gone, Messages.names)})"
     solver = ", then ".join(dict.fromkeys(solve.methods))
     iterations = names.count(solve.iterations, "iteration")
-    note(found, attempt.row, f"{source} | {solver} | {iterations} | {text}")
+    note(local_optima, attempt.row, f"{source} | {solver} | {iterations} | {text}")
 
 
 def newton_starts(
-    found: LocalOptima,
+    local_optima: LocalOptima,
     source: str,
     rows: np.ndarray,
     descent: ReducedNewton | None,
@@ -66,7 +72,7 @@ def newton_starts(
     is_one_row, texts = len(np.unique(rows)) == 1, []
     for ending, value, new in zip(endings, f.tolist(), is_new.tolist(), strict=True):
         if np.isfinite(value):
-            texts.append(_optimum(found, value if is_one_row else None, new))
+            texts.append(_optimum(local_optima, value if is_one_row else None, new))
         else:
             texts.append(
                 "came to rest on a bound" if ending is Termination.OPTIMAL else ending.value
@@ -77,9 +83,9 @@ def newton_starts(
     )
     for text, number in Counter(texts).items():
         starts, chosen = names.count(number, "start"), rows[np.array(texts) == text]
-        note(found, chosen, f"{source}, {starts} | {solver} | up to {iterations} | {text}")
+        note(local_optima, chosen, f"{source}, {starts} | {solver} | up to {iterations} | {text}")
 
 
-def _optimum(found: LocalOptima, f: float | None, is_new: bool) -> str:
-    kind = "a new local optimum" if is_new else "a known local optimum"
-    return kind if f is None else f"{kind}, {found.disjunct.sense * f + 0.0:.10g}"
+def _optimum(local_optima: LocalOptima, f: float | None, is_new: bool) -> str:
+    kind = "a new local optimum" if is_new else KNOWN
+    return kind if f is None else f"{kind}, {local_optima.disjunct.sense * f + 0.0:.10g}"

@@ -39,26 +39,34 @@ class SolutionPool:
         """In the order that settles a tie: by branch, and then with the fewest stocks lost."""
         branches = list(self.p)
 
-        def order(found: LocalOptima) -> tuple[int, bool, int]:
-            losses = found.disjunct.losses
-            return branches.index(found.disjunct.branch), bool(losses.emptied), len(losses.lost)
+        def order(local_optima: LocalOptima) -> tuple[int, bool, int]:
+            losses = local_optima.disjunct.losses
+            return (
+                branches.index(local_optima.disjunct.branch),
+                bool(losses.emptied),
+                len(losses.lost),
+            )
 
         return iter(sorted(self._parts.values(), key=order))
 
     @property
     def with_optima(self) -> list[LocalOptima]:
-        return [found for found in self if found.slots]
+        return [local_optima for local_optima in self if local_optima.slots]
 
     def counts(self) -> np.ndarray:
         """The number of optima at each row."""
-        return sum((found.count for found in self), np.zeros(self.rows, int))
+        return sum((local_optima.count for local_optima in self), np.zeros(self.rows, int))
 
     def least_f(self) -> np.ndarray:
-        return np.min([np.full(self.rows, np.inf), *(found.least_f() for found in self)], axis=0)
+        return np.min(
+            [np.full(self.rows, np.inf), *(local_optima.least_f() for local_optima in self)], axis=0
+        )
 
     def winners(self, rows: np.ndarray) -> Iterator[Winners]:
         """Of rows that have an optimum."""
-        slots = [(found.disjunct, slot) for found in self for slot in found.slots]
+        slots = [
+            (local_optima.disjunct, slot) for local_optima in self for slot in local_optima.slots
+        ]
         if not rows.size or not slots:
             return
         f, scale = (np.array([getattr(s, name)[rows] for _, s in slots]) for name in ("f", "scale"))

@@ -49,10 +49,12 @@ class Starts:
     held: np.ndarray | None = None
 
     @classmethod
-    def at(cls, source: str, found: LocalOptima, rows: np.ndarray, x: np.ndarray) -> "Starts":
-        points = Points.at(x, found.p[rows], found.nlp.m)
-        if found.count[rows].all() and rows.size:
-            points.typical = found.best_at(rows).typical
+    def at(
+        cls, source: str, local_optima: LocalOptima, rows: np.ndarray, x: np.ndarray
+    ) -> "Starts":
+        points = Points.at(x, local_optima.p[rows], local_optima.nlp.m)
+        if local_optima.count[rows].all() and rows.size:
+            points.typical = local_optima.best_at(rows).typical
         return cls(source, rows, points)
 
     def take(self, chosen: np.ndarray) -> "Starts":
@@ -61,26 +63,31 @@ class Starts:
 
 
 class Tried(NamedTuple):
-    """For each start."""
+    """For each start. `could_reach` is a lower bound on an optimum that it may have missed.
+
+    That is the merit of its last point, or −inf if nothing is known, or +inf if it missed none.
+    """
 
     is_new: np.ndarray  # whether it gave its row an optimum that the row lacked
-    could_reach: np.ndarray  # if it ended at no optimum, the least f that it may have been led to
+    could_reach: np.ndarray
 
 
-def solve_starts(found: LocalOptima, starts: Starts) -> Tried:
-    count, size = len(starts.rows), found.nlp.n + found.nlp.m
+def solve_starts(local_optima: LocalOptima, starts: Starts) -> Tried:
+    count, size = len(starts.rows), local_optima.nlp.n + local_optima.nlp.m
     tried = Tried(np.zeros(count, bool), np.full(count, np.inf))
-    if starts.distance is Distance.FAR and found.disjunct.projection is None:
+    if starts.distance is Distance.FAR and local_optima.disjunct.projection is None:
         for k, (row, x) in enumerate(zip(starts.rows.tolist(), starts.points.x, strict=True)):
-            before = found.count[row]
-            solve_by_ipopt(found.attempt_at(row), starts.source, x)
-            tried.is_new[k] = found.count[row] > before
+            before = local_optima.count[row]
+            solve_by_ipopt(local_optima.attempt_at(row), starts.source, x)
+            tried.is_new[k] = local_optima.count[row] > before
         return tried
     is_dense = size <= LinearAlgebra.largest_dense
     batch = Continuation.dense_batch(size) if is_dense else Continuation.sparse_batch
     for first in range(0, count, batch):
         chosen = np.arange(first, min(first + batch, count))
-        tried.is_new[chosen], tried.could_reach[chosen] = _by_newton(found, starts.take(chosen))
+        tried.is_new[chosen], tried.could_reach[chosen] = _by_newton(
+            local_optima, starts.take(chosen)
+        )
     return tried
 
 
@@ -93,31 +100,31 @@ def solve_by_ipopt(
     trust_region: bool = True,
 ) -> list[Optimum]:
     """Gives the optima that it reached, whether or not the pool took them. See `LocalSolve`."""
-    found, row = attempt.found, attempt.row
-    solve = LocalSolve(found.nlp, attempt.p, attempt.optima, attempt.incumbent, limit)
+    local_optima, row = attempt.local_optima, attempt.row
+    solve = LocalSolve(local_optima.nlp, attempt.p, attempt.optima, attempt.incumbent, limit)
     ending = solve.solve(start, scale, trust_region)
     attempt.endings.append(ending)
     attempt.iterations += solve.iterations
     attempt.starts += 1
-    new = [optimum for optimum in solve.optima if found.add_optimum(row, optimum, source)]
+    new = [optimum for optimum in solve.optima if local_optima.add_optimum(row, optimum, source)]
     if trace.is_on():
         log.ipopt_start(attempt, source, solve, ending, bool(new))
     return solve.optima
 
 
-def _by_newton(found: LocalOptima, starts: Starts) -> Tried:
+def _by_newton(local_optima: LocalOptima, starts: Starts) -> Tried:
     rows, points, count = starts.rows, starts.points, len(starts.rows)
-    points.p = rows_of(found.p, rows)
-    newton, descent = ActiveSetNewton(found.nlp), None
+    points.p = rows_of(local_optima.p, rows)
+    newton, descent = ActiveSetNewton(local_optima.nlp), None
     could_reach, endings = np.full(count, -np.inf), np.full(count, None, object)
     is_promising = np.ones(count, bool)
-    if starts.distance is Distance.FAR and (projection := found.disjunct.projection):
+    if starts.distance is Distance.FAR and (projection := local_optima.disjunct.projection):
         descent = ReducedNewton(projection, points, starts.held)
-        could_reach = np.fmax(descent.solve(found.known_at(rows)), -np.inf)
-        endings[:] = np.where(could_reach < np.inf, Termination.STALLED, Termination.NO_EQUILIBRIUM)
+        could_reach = np.fmax(descent.solve(local_optima.known_at(rows)), -np.inf)
+        endings[:], endings[could_reach == np.inf] = Termination.STALLED, Termination.NO_EQUILIBRIUM
         endings[descent.is_near_known] = Termination.NEAR_KNOWN
         # One that has not converged is worth finishing only if it is already the best of its row.
-        is_promising = descent.has_converged | (could_reach < found.least_f(rows))
+        is_promising = descent.has_converged | (could_reach < local_optima.least_f(rows))
 
     is_new, f = np.zeros(count, bool), np.full(count, np.inf)
     if (going := np.flatnonzero(is_promising & (could_reach < np.inf))).size:
@@ -128,17 +135,19 @@ def _by_newton(found: LocalOptima, starts: Starts) -> Tried:
         result = LocalResult.of(residuals, report)
         # A free variable that has come to rest on a bound belongs to another active set.
         result.f[(residuals.free & (residuals.clearance <= Tolerance.exact)).any(axis=1)] = np.inf
-        is_new[going], f[going] = found.add(rows[going], result, starts.source), result.f
+        is_new[going], f[going] = local_optima.add(rows[going], result, starts.source), result.f
         if trace.is_on():
             endings[going] = [report.termination(k) for k in range(len(going))]
     if trace.is_on():
-        log.newton_starts(found, starts.source, rows, descent, newton, endings, f, is_new)
+        log.newton_starts(local_optima, starts.source, rows, descent, newton, endings, f, is_new)
 
     could_reach[np.isfinite(f)] = np.inf
-    for row in found.attempts.keys() & set(rows.tolist()) if found.attempts else ():
-        found.attempts[row].starts += int((rows == row).sum())
+    for row in local_optima.attempts.keys() & set(rows.tolist()) if local_optima.attempts else ():
+        local_optima.attempts[row].starts += int((rows == row).sum())
         promise = np.where((rows == row) & np.isfinite(could_reach), could_reach, np.inf)
-        _hand_over(found.attempts[row], starts.source, points.x[promise.argmin()], promise.min())
+        _hand_over(
+            local_optima.attempts[row], starts.source, points.x[promise.argmin()], promise.min()
+        )
     return Tried(is_new, could_reach)
 
 

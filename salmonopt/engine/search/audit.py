@@ -71,7 +71,7 @@ def _is_beaten(branch: Branch, p: np.ndarray, f: np.ndarray, points: np.ndarray)
 
 def _trails_a_neighbour(state: SearchState, rows: np.ndarray) -> np.ndarray:
     """Across a long step, an optimum can exist and yet be out of reach of Newton's method."""
-    if state.is_scattered:
+    if state.is_high_dimensional:
         return np.zeros(len(rows), bool)
     best, plan = state.pool.least_f(), state.pool.active_set_ids()
     solved = np.flatnonzero(np.isfinite(best))

@@ -55,7 +55,7 @@ def cold_start(state: SearchState, row: int) -> None:
 
 
 def _look_for_a_feasible_point(attempt: Attempt, state: SearchState) -> None:
-    has_inequalities = not attempt.found.nlp.equality.all()
+    has_inequalities = not attempt.local_optima.nlp.equality.all()
     if not (attempt.sample and has_inequalities and attempt.incumbent.x is None):
         return
     if start := FeasibilitySearch(attempt, attempt.given, attempt.sample, state.effort).run():
@@ -80,7 +80,7 @@ class BranchSearch:
 
     def _rule_out(self, attempt: Attempt, problem: str) -> None:
         attempt.contradiction = problem
-        log.note(attempt.found, self.row, f"ruled out. {problem}")
+        log.note(attempt.local_optima, self.row, f"ruled out. {problem}")
 
     def _prepare_starts(self) -> None:
         nlp, bounds = self.branch.nlp, self.branch.nlp.bounds_at(self.p)
@@ -117,12 +117,14 @@ class BranchSearch:
         is_large = bool(self.branch.cut_short)
         if is_large and self.given and not self.effort.uses_every_start:
             self._solve_disjuncts()  # which shows that it lives more cheaply than the test would
-        lives = any(a.best and a.found.nlp.living.any() for a in self.done.values())
+        lives = any(a.best and a.local_optima.nlp.living.any() for a in self.done.values())
         if not lives and is_extinct(self.branch.equilibria, self.p[None])[0]:
             self._declare_extinct()
             return True
         if unless_unpromising and not (is_large or self.given or len(self.sample.points)):
-            log.note(self._attempt(Losses()).found, self.row, "the sample has no equilibrium")
+            log.note(
+                self._attempt(Losses()).local_optima, self.row, "the sample has no equilibrium"
+            )
             return False
         if not self.done:
             self._solve_disjuncts()
@@ -130,39 +132,41 @@ class BranchSearch:
 
     def _declare_extinct(self) -> None:
         """Whatever has been found on this branch has no fish in it, and is set aside."""
-        for found in self.state.pool:
-            if found.disjunct.branch is self.branch:
-                found.forget(np.array([self.row]))
-                found.attempts.pop(self.row, None)
+        for local_optima in self.state.pool:
+            if local_optima.disjunct.branch is self.branch:
+                local_optima.forget(np.array([self.row]))
+                local_optima.attempts.pop(self.row, None)
         attempt = self._attempt(Losses())
         attempt.is_extinct = True
-        log.note(attempt.found, self.row, "extinct, as the balances have no root with fish in it")
+        log.note(
+            attempt.local_optima, self.row, "extinct, as the balances have no root with fish in it"
+        )
 
     def _solve_disjuncts(self) -> None:
         waiting = [Lead(k, [] if k else self.given) for k in likely_losses(self.sample)]
         while waiting and len(self.done) < Disjuncts.most:
             losses, given = waiting.pop(0)
-            if losses not in self.done and self._is_ours(losses):
+            if losses not in self.done and self._needs_solving(losses):
                 self.done[losses] = attempt = self._solve(losses, given)
                 waiting += neighbours_of(attempt, list(self.done.values()), self.sample)
         self.outcome.unsolved += len({lead.losses for lead in waiting} - self.done.keys())
         if not self.done:
             self._attempt(Losses())  # so that the outcome has the branch, with nothing found
 
-    def _is_ours(self, losses: Losses) -> bool:
+    def _needs_solving(self, losses: Losses) -> bool:
         """Not if the formulation has a branch for it, nor if it would leave nothing to choose."""
         branch = self.branch
         if not losses:
             return True
         if (absent := branch.absent_with(losses)) in branch.siblings:
             return False
-        if branch.is_a_guess and not branch.translation.absent:
+        if branch.holds_only_as_built and not branch.translation.absent:
             self.outcome.doubts.append(
                 f"The search may be incomplete: the model can lose {', '.join(sorted(absent))} "
                 "alone, and the formulation has no branch for that."
             )
         lost = sum(len(branch.nlp.structure.stocks[k].variables) for k in losses.lost)
-        return not branch.is_a_guess and lost < branch.nlp.n
+        return not branch.holds_only_as_built and lost < branch.nlp.n
 
     def _solve(self, losses: Losses, given: list[Start]) -> Attempt:
         attempt = self._attempt(losses)
@@ -185,14 +189,14 @@ class BranchSearch:
         return attempt
 
     def _has_only_infeasible_equilibria(self, attempt: Attempt, sample: Subsample) -> bool:
-        nlp = attempt.found.nlp
+        nlp = attempt.local_optima.nlp
         if not nlp.structure.stocks or not len(sample.points):
             return False
         return not (nlp.violations(sample.points, self.p).inequalities <= 0).any()
 
     def _solve_with_empty_stocks(self, attempt: Attempt, start: Start) -> None:
         """One start is enough, since a search has already led here."""
-        disjunct, nlp = attempt.disjunct, attempt.found.nlp
+        disjunct, nlp = attempt.disjunct, attempt.local_optima.nlp
         # A stock that has all but vanished says nothing of its scale, but the sample does.
         points = disjunct.reformulation.restrict(self.sample.points)
         usual = np.median(np.abs(points), axis=0) if len(points) else np.ones(nlp.n)
@@ -202,4 +206,4 @@ class BranchSearch:
         for optimum in solve_by_ipopt(attempt, *start, scale):
             parent = self.done.get(Losses(disjunct.losses.lost))
             if parent and not disjunct.admits(optimum.point.x)[0]:
-                solve_by_ipopt(parent, "an optimum at which no stock was zero after all", optimum.x)
+                solve_by_ipopt(parent, "an optimum that was set aside", optimum.x)

@@ -3,7 +3,7 @@
 A few rows that are far apart get a cold start. Every other row starts from all the optima of the
 nearest row that is solved, first on the same active set, then on any, and then by the reduced
 Newton method. A row that none of these reaches gets a cold start, and serves its neighbours in
-turn. With many rows, a coarse scattering is solved first, and the rest are then filled in.
+turn. With many rows, a coarse random subset is solved first, and the rest are then filled in.
 
 Reference: Allgower and Georg (2003), "Introduction to Numerical Continuation Methods", chapter 1.
 """
@@ -31,7 +31,7 @@ def answer_every_row(state: SearchState) -> None:
     if len(_unanswered(state, every)) > TUNING.coarse_from:
         is_coarse = np.random.default_rng(0).random(len(every)) <= TUNING.coarse_share
         _answer(state, every[is_coarse])
-        if not state.is_scattered:
+        if not state.is_high_dimensional:
             try_sources(state, FROM_OTHER_ROWS)
         spacing = (TUNING.coarse_share * len(every)) ** (-1 / state.positions.shape[1])
         state.radius = TUNING.radius_in_spacings * spacing
@@ -86,34 +86,36 @@ def _warm_start(state: SearchState, rows: np.ndarray, donors: np.ndarray) -> Non
     it led to nothing better than the others.
     """
     pool = state.pool
-    for distance in () if state.is_scattered else (Distance.SAME_ACTIVE_SET, Distance.NEAR):
+    for distance in () if state.is_high_dimensional else (Distance.SAME_ACTIVE_SET, Distance.NEAR):
         arrived = np.ones(len(rows), bool)
-        for found in pool.with_optima:
-            _carry(found, rows[arrived], donors[arrived], distance)
-            arrived &= found.count[rows] == found.count[donors]
+        for local_optima in pool.with_optima:
+            _carry(local_optima, rows[arrived], donors[arrived], distance)
+            arrived &= local_optima.count[rows] == local_optima.count[donors]
         _accept(state, rows, arrived)
         rows, donors = rows[~arrived], donors[~arrived]
     mark_extinct(state, rows)
     rows, donors = rows[~state.is_extinct[rows]], donors[~state.is_extinct[rows]]
     if rows.size:
-        missing = [_carry(found, rows, donors, Distance.FAR) for found in pool.with_optima]
+        missing = [
+            _carry(local_optima, rows, donors, Distance.FAR) for local_optima in pool.with_optima
+        ]
         best = pool.least_f()[rows]
         _accept(state, rows, np.isfinite(best) & (np.min(missing, axis=0) >= best))
 
 
 def _carry(
-    found: LocalOptima, rows: np.ndarray, donors: np.ndarray, distance: Distance
+    local_optima: LocalOptima, rows: np.ndarray, donors: np.ndarray, distance: Distance
 ) -> np.ndarray:
     """Gives, for each row, the least f that an optimum which did not arrive could have there."""
-    starts = optima_as_starts("a neighbour's optimum", found, rows, donors, distance)
-    could_reach = np.full(len(found.p), np.inf)
-    np.minimum.at(could_reach, starts.rows, solve_starts(found, starts).could_reach)
+    starts = optima_as_starts("a neighbour's optimum", local_optima, rows, donors, distance)
+    could_reach = np.full(len(local_optima.p), np.inf)
+    np.minimum.at(could_reach, starts.rows, solve_starts(local_optima, starts).could_reach)
     return could_reach[rows]
 
 
 def _accept(state: SearchState, rows: np.ndarray, accepted: np.ndarray) -> None:
-    for found in state.pool.with_optima:
-        found.forget(rows[~accepted])
+    for local_optima in state.pool.with_optima:
+        local_optima.forget(rows[~accepted])
     state.is_warm[rows[accepted]] = True
 
 
@@ -125,4 +127,4 @@ def mark_extinct(state: SearchState, rows: np.ndarray) -> None:
         rows = rows[is_extinct(branch.equilibria, p[rows])] if rows.size else rows
     state.is_extinct[rows], state.is_warm[rows], state.is_known_to_live[rows] = True, False, False
     if rows.size and trace.is_on():
-        trace.note(f"{of_rows(state.problem.row_names, rows)}verdict: extinct")
+        trace.note(f"{of_rows(state.problem.row_names, rows)}no stock can persist on any branch")

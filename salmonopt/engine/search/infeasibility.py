@@ -1,7 +1,7 @@
 """Why a problem is infeasible: which inequality cannot be met, and how near a plan can come.
 
-The problem is first solved with no inequalities. The most violated one is then pushed as far as
-it will go, by `PhaseOne`, and is kept if it can be met. That repeats until one cannot be, or until
+The problem is first solved with no inequalities. The most violated one is then made the
+objective, by `PhaseOne`, and is kept if it can be met. That repeats until one cannot be, or until
 a point meets them all. In a sweep, such a verdict is carried to the rows nearby.
 
 Reference: Chinneck (2008), "Feasibility and Infeasibility in Optimization", the additive method.
@@ -28,7 +28,7 @@ class FeasibilitySearch:
         self, attempt: Attempt, given: Sequence[Start], sample: Subsample, effort: Effort
     ) -> None:
         self.attempt, self.given, self.sample, self.effort = attempt, given, sample, effort
-        self.disjunct, self.nlp = attempt.disjunct, attempt.found.nlp
+        self.disjunct, self.nlp = attempt.disjunct, attempt.local_optima.nlp
         self.bounds = self.nlp.bounds_at(attempt.p)
 
     def run(self) -> Start | None:
@@ -40,17 +40,19 @@ class FeasibilitySearch:
         for _ in range(PhaseOneSearch.most_inequalities):
             if (violated := self._most_violated(x)) is None:
                 return Start("the feasible point of phase I", x)
-            pushed, conflict = self._push(*violated, kept, x)
+            attempt, conflict = self._optimise(*violated, kept, x)
             if conflict:
-                alone = self._push(*violated, [], x)[1] if kept else None
+                alone = self._optimise(*violated, [], x)[1] if kept else None
                 self.attempt.infeasibility = conflict = alone or conflict
                 name = self.disjunct.constraint_labels[conflict.constraint].name
                 log.note(
-                    self.attempt.found, self.attempt.row, f"infeasible, as {name} cannot be met"
+                    self.attempt.local_optima,
+                    self.attempt.row,
+                    f"infeasible, as {name} cannot be met",
                 )
-            if conflict or pushed.best is None:
+            if conflict or attempt.best is None:
                 break
-            x, kept = pushed.best.x, [*kept, violated[0]]
+            x, kept = attempt.best.x, [*kept, violated[0]]
         return None
 
     def _without_inequalities(self) -> np.ndarray:
@@ -72,7 +74,7 @@ class FeasibilitySearch:
         constraint = int(violation.argmax())
         return constraint, bool(g[constraint] < lower[constraint])
 
-    def _push(
+    def _optimise(
         self, constraint: int, is_floor: bool, kept: list[int], x: np.ndarray
     ) -> tuple[Attempt, Infeasibility | None]:
         problem = PhaseOne(self.nlp, constraint, is_floor, kept)
@@ -80,19 +82,19 @@ class FeasibilitySearch:
             f"{self.disjunct.name}, phase I for {self.disjunct.constraint_labels[constraint].name}"
         )
         phase_one = self.disjunct.reformulated(name, problem, problem.sign)
-        pushed = self._solved(phase_one, [Start("the last point", x)])
+        attempt = self._solved(phase_one, [Start("the last point", x)])
         required = float((self.bounds.g_lower if is_floor else self.bounds.g_upper)[constraint])
-        if (best := pushed.best) is None or not pushed.has_best_optimum:
-            return pushed, None
+        if (best := attempt.best) is None or not attempt.has_best_optimum:
+            return attempt, None
         if best.f - problem.sign * required <= Tolerance.rounding * abs(required):
-            return pushed, None
+            return attempt, None
         facts = constraint, is_floor, kept, required, problem.sign * best.f
-        return pushed, Infeasibility(self.disjunct, *facts, phase_one, best.point)
+        return attempt, Infeasibility(self.disjunct, *facts, phase_one, best.point)
 
     def _solved(self, problem: Disjunct, given: Sequence[Start]) -> Attempt:
-        found, only = self.attempt.found, [self.attempt.row]
-        names = None if found.row_names is None else found.row_names[only]
-        attempt = LocalOptima(problem, found.p[only], names).attempt_at(0)
+        local_optima, only = self.attempt.local_optima, [self.attempt.row]
+        names = None if local_optima.row_names is None else local_optima.row_names[only]
+        attempt = LocalOptima(problem, local_optima.p[only], names).attempt_at(0)
         Multistart(attempt, given, self.sample, self.effort).run()
         return attempt
 
@@ -120,9 +122,11 @@ def also_infeasible(outcome: Outcome, rows: np.ndarray) -> dict[int, list[Infeas
     }
 
 
-def _least_f(found: LocalOptima, conflict: Infeasibility) -> np.ndarray:
-    for distance in (Distance.SAME_ACTIVE_SET, Distance.FAR)[: 1 + bool(found.disjunct.projection)]:
-        rows = np.flatnonzero(found.count == 0)
+def _least_f(local_optima: LocalOptima, conflict: Infeasibility) -> np.ndarray:
+    for distance in (Distance.SAME_ACTIVE_SET, Distance.FAR)[
+        : 1 + bool(local_optima.disjunct.projection)
+    ]:
+        rows = np.flatnonzero(local_optima.count == 0)
         points = conflict.nearest.repeated(len(rows))
-        solve_starts(found, Starts("a neighbour's phase I", rows, points, distance))
-    return found.least_f()
+        solve_starts(local_optima, Starts("a neighbour's phase I", rows, points, distance))
+    return local_optima.least_f()

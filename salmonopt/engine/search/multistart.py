@@ -1,9 +1,9 @@
 """Multistart: the local optima of one disjunct at one row, from given and sampled starts.
 
 IPOPT takes the first start, with all its fallbacks. Once there is an optimum, the reduced Newton
-method takes the rest of the sample at once, if the model allows. Otherwise IPOPT goes on, one
-start at a time, past those that the hill-valley test puts in a known basin. These further starts
-share a budget of iterations, so a result never depends on the speed of the machine.
+method takes a batch of other sampled points at once, if the model allows. Otherwise IPOPT goes on,
+one start at a time, past those that the hill-valley test puts in a known basin. These further
+starts share a budget of iterations, so a result never depends on the speed of the machine.
 
 It stops after two starts that find nothing new, or three that find only worse optima. A better
 optimum resets the count.
@@ -27,6 +27,7 @@ from salmonopt.engine.pool.local_optima import Attempt, Start
 from salmonopt.engine.pool.solve_starts import Starts, solve_by_ipopt, solve_starts
 from salmonopt.engine.starts.hill_valley import Candidates
 from salmonopt.engine.starts.sampling import Subsample
+from salmonopt.modelling.names import count
 
 TUNING = options.Multistart
 # With no optimum, the search ends once two starts have ended in one of these ways.
@@ -45,7 +46,7 @@ class Multistart:
         self, attempt: Attempt, given: Sequence[Start], sample: Subsample, effort: Effort
     ) -> None:
         self.attempt, self.given, self.sample, self.effort = attempt, given, sample, effort
-        self.disjunct, self.nlp = attempt.disjunct, attempt.found.nlp
+        self.disjunct, self.nlp = attempt.disjunct, attempt.local_optima.nlp
         self._can_batch = self.disjunct.projection is not None and effort.starts > 1
         self._unconfirmed: np.ndarray | None = None
 
@@ -74,7 +75,7 @@ class Multistart:
                 return
         if not self._batch_settles_it() and not self.effort.uses_every_start:
             attempt.has_starts_left = len(self._candidates.feasible) > 0
-            log.note(attempt.found, attempt.row, "no starts or iterations are left")
+            log.note(attempt.local_optima, attempt.row, "no starts or iterations are left")
 
     def _needs_no_more(self) -> bool:
         attempt = self.attempt
@@ -105,12 +106,12 @@ class Multistart:
         best = self._candidates.feasible[: TUNING.best_in_batch]
         x = np.vstack([*(start.x for start in self.given[1:]), best, points[np.unique(spread)]])
         rows = np.full(len(x), attempt.row)
-        solve_starts(attempt.found, Starts.at("the sample", attempt.found, rows, x))
+        solve_starts(attempt.local_optima, Starts.at("the sample", attempt.local_optima, rows, x))
         self._offer_sample()
         return attempt.has_best_optimum and not self.effort.uses_every_start
 
     def _offer_sample(self) -> None:
-        """Confirming a point is dear, so only one that would beat the optimum is offered."""
+        """Confirming a point is costly, so only one that would beat the optimum is offered."""
         points, self._unconfirmed = self._unconfirmed, None
         if points is not None and (best := self.attempt.best):
             points = points[self.nlp.violations(points, self.attempt.p).f < best.f]
@@ -130,6 +131,8 @@ class Multistart:
         """Made only when needed, so that a model which its own start settles is not sampled."""
         candidates = Candidates(self.nlp, self.attempt.p, self.sample, self.effort.starts)
         self._unconfirmed = candidates.exact
+        size = count(len(self.sample.points), "point")
+        log.note(self.attempt.local_optima, self.attempt.row, f"the sample has {size}")
         return candidates
 
     def _in_order(self) -> Iterator[Start]:
@@ -139,7 +142,7 @@ class Multistart:
         seen, ends = 0, list[np.ndarray]()
         while len(candidates.feasible):
             ends += [k.x for k in endings[seen:] if k.is_at_an_optimum or k.vanished is not None]
-            if ends and self.disjunct.cut_short:  # each start is dear, and the few look alike
+            if ends and self.disjunct.cut_short:  # each start is costly, and the few look alike
                 break
             candidates.drop_basins_of(ends[-TUNING.compared_ends :])
             if len(candidates.feasible):

@@ -79,7 +79,7 @@ def _is_competitive(
     attempt: Attempt, ending: Ending, done: Sequence[Attempt], sample: Sample
 ) -> bool:
     """Whether a start ended about feasible, and about as good as anything on this branch."""
-    found = attempt.found.nlp.violations(ending.x[None], attempt.p)
+    found = attempt.local_optima.nlp.violations(ending.x[None], attempt.p)
     if not found.inequalities[0] < Tolerance.roughly_feasible:
         return False
     if optima := [best for other in done if (best := other.best)]:

@@ -48,7 +48,7 @@ class SearchState:
         self.radius = np.inf  # how far a row may be from one that passes an optimum on to it
 
     @property
-    def is_scattered(self) -> bool:
+    def is_high_dimensional(self) -> bool:
         """With so many parameters varied, no row has a neighbour that is like it."""
         return bool(self.positions.shape[1] > Continuation.most_dense_axes)
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from salmonopt.engine import trace
 from salmonopt.engine.options import THOROUGH, Effort
-from salmonopt.engine.pool.log import of_rows, title
 from salmonopt.engine.pool.outcome import Outcome
 from salmonopt.engine.search.audit import audit
 from salmonopt.engine.search.continuation import answer_every_row, mark_extinct
@@ -30,9 +29,10 @@ def search(problem: Problem, effort: Effort) -> SearchState:
         try_sources(state, SOURCES)
         audit(state)
     # A row whose only optima have no fish in them may be extinct, as a cold start would find.
-    with_fish = sum(found.count for found in state.pool if found.nlp.living.any())
+    with_fish = sum(
+        local_optima.count for local_optima in state.pool if local_optima.nlp.living.any()
+    )
     mark_extinct(state, np.flatnonzero(state.is_warm & (with_fish == 0)))
-    _log_verdicts(state)
     return state
 
 
@@ -62,17 +62,3 @@ def _log_problem(state: SearchState) -> None:
         trace.note(f"{branch.name}: {listed}")
         if branch.cut_short and not nlp.is_linear:
             trace.note(f"{branch.name}: the search is cut short, as it has {branch.cut_short}")
-
-
-def _log_verdicts(state: SearchState) -> None:
-    for row, outcome in state.cold.items() if trace.is_on() else ():
-        verdict = f"{of_rows(state.problem.row_names, row)}verdict: {outcome.status}"
-        if outcome.ranked:
-            best, count = outcome.best, state.pool.counts()[row]
-            verdict += (
-                f". The best local optimum of {count} is {best.objective:.10g}, on "
-                f"{title(best.attempt.found)}, from: {best.optimum.source}"
-            )
-        if outcome.ranked and outcome.status == "failed":
-            verdict += ". But a feasible point that is no optimum is better"
-        trace.note(verdict)

@@ -1,9 +1,20 @@
 """The sources of further starts, which are tried once every row has a first answer.
 
-To add one, write a function like `bound_flips` and list it in `SOURCES`. It is called for each
-disjunct that has an optimum, with the rows that are solved, and yields `Starts`. Those are solved,
-checked, logged and pooled before it is resumed, so it can see what came of them. `Starts.at` makes
-starts from plain points. Its tuned numbers belong in `options.py`.
+To add one, write a generator and list it in `SOURCES`. It is called for each disjunct that has an
+optimum, with the rows that are solved. The `Starts` that it yields are solved, checked, logged and
+pooled before it is resumed, so it can see what came of them. For example:
+
+    def no_fishing(state, local_optima, rows):
+        if local_optima.disjunct.cut_short:
+            return
+        rows = some(rows[local_optima.count[rows] > 0])
+        nlp, best = local_optima.nlp, local_optima.best_at(rows)
+        x = np.where(nlp.structure.is_stock, best.x, nlp.bounds(best.p).clip(0))
+        yield Starts.at("no fishing", local_optima, rows, x)
+
+Mind the cost. Where the disjunct's `projection` is None, the reduced Newton method cannot be used,
+and each such start is a whole run of IPOPT. So leave out a model whose search is `cut_short`, and
+take only `some` of a sweep's rows. Tuned numbers belong in `options.py`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -25,34 +36,39 @@ Source = Callable[[SearchState, LocalOptima, np.ndarray], Iterator[Starts]]
 def try_sources(state: SearchState, sources: Sequence[Source]) -> None:
     rows = state.solved_rows()
     for source in sources if rows.size else ():
-        for found in state.pool.with_optima:
-            for starts in source(state, found, rows):
-                solve_starts(found, starts)
+        for local_optima in state.pool.with_optima:
+            for starts in source(state, local_optima, rows):
+                solve_starts(local_optima, starts)
 
 
-def bound_flips(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+def bound_flips(
+    state: SearchState, local_optima: LocalOptima, rows: np.ndarray
+) -> Iterator[Starts]:
     """The best optimum with each control in turn held on a bound that it is not on.
 
     Local optima mostly differ in what they leave alone or take whole, as when fishing either of two
     classes hard is better than fishing both a little. A sweep tries this at a sample of its rows,
-    and at all of them once it has seen two optima that differ so.
+    and at all of them once it has seen two optima that differ so. It needs the reduced Newton
+    method, so a model without stocks gets none.
     """
-    if found.disjunct.projection is None:
+    if local_optima.disjunct.projection is None:
         return
-    if state.is_scattered:
-        sampled = some(rows, Sources.few_controls / max(found.nlp.decisions, Sources.few_controls))
+    if state.is_high_dimensional:
+        sampled = some(
+            rows, Sources.few_controls / max(local_optima.nlp.decisions, Sources.few_controls)
+        )
     else:
         in_order = np.sort(rows)
         changes = np.flatnonzero(np.diff(state.pool.active_set_ids()[in_order]))
         sampled = np.union1d(some(rows), some(in_order[np.union1d(changes, changes + 1)]))
-    yield _flipped(found, sampled)
-    if not _pairs_on_the_same_bounds(found).all():
-        yield _flipped(found, np.setdiff1d(rows, sampled))
+    yield _flipped(local_optima, sampled)
+    if not _pairs_on_the_same_bounds(local_optima).all():
+        yield _flipped(local_optima, np.setdiff1d(rows, sampled))
 
 
-def _flipped(found: LocalOptima, rows: np.ndarray) -> Starts:
-    nlp, rows = found.nlp, rows[found.count[rows] > 0]
-    best = found.best_at(rows)
+def _flipped(local_optima: LocalOptima, rows: np.ndarray) -> Starts:
+    nlp, rows = local_optima.nlp, rows[local_optima.count[rows] > 0]
+    best = local_optima.best_at(rows)
     controls = np.flatnonzero(~nlp.structure.is_stock)[: Sources.most_flipped]
     bounds = nlp.bounds(best.p)
     ends = np.stack([bounds.lower, bounds.upper])[:, :, controls]
@@ -62,97 +78,106 @@ def _flipped(found: LocalOptima, rows: np.ndarray) -> Starts:
     return Starts("bound flips", rows[owner], points, held=held)
 
 
-def _pairs_on_the_same_bounds(found: LocalOptima) -> np.ndarray:
+def _pairs_on_the_same_bounds(local_optima: LocalOptima) -> np.ndarray:
     """For each two optima of one row: whether no bound flip could tell them apart."""
     pairs = [
         (first.points.active_bounds == second.points.active_bounds)[np.isfinite(second.f)]
-        for first, second in combinations(found.slots, 2)
+        for first, second in combinations(local_optima.slots, 2)
     ]
     return np.concatenate([np.zeros(0, bool), *(pair.all(axis=1) for pair in pairs)])
 
 
-def cold_neighbours(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+def cold_neighbours(
+    state: SearchState, local_optima: LocalOptima, rows: np.ndarray
+) -> Iterator[Starts]:
     """The optima of the nearest few rows that had a cold start."""
-    # Where a coarse scattering of rows has been through this, those serve the rows around them.
-    is_served = not state.is_scattered and state.radius <= Sources.local_radius
-    if is_served or _needs_long_steps(state, found) or not state.may_have_several_optima:
+    # In a fine map this was done for the coarse subset, whose optima the other rows started from.
+    is_served = not state.is_high_dimensional and state.radius <= Sources.local_radius
+    if is_served or _needs_long_steps(state, local_optima) or not state.may_have_several_optima:
         return
     cold = state.sound_cold_rows()
     for rank in range(1, min(len(cold), Sources.cold_neighbours) + 1):
         donors = nearest(state.positions, rows, cold, rank)
-        yield optima_as_starts("a cold row's optimum", found, rows, donors, Distance.NEAR)
+        yield optima_as_starts("a cold row's optimum", local_optima, rows, donors, Distance.NEAR)
 
 
-def elite(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+def elite(state: SearchState, local_optima: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
     """Where no row has a near neighbour: the best, at each row, of a varied set of all optima."""
-    projection = found.disjunct.projection
-    if projection is None or not state.is_scattered or not state.may_have_several_optima:
+    projection = local_optima.disjunct.projection
+    if projection is None or not state.is_high_dimensional or not state.may_have_several_optima:
         return
-    may_lack_one = rows[found.count[rows] < found.count.max()]
-    if not may_lack_one.size or _bound_flips_suffice(found, rows):
+    may_lack_one = rows[local_optima.count[rows] < local_optima.count.max()]
+    if not may_lack_one.size or _bound_flips_suffice(local_optima, rows):
         return
-    optima = found.every_optimum_at(np.arange(len(found.p)))[1]
+    optima = local_optima.every_optimum_at(np.arange(len(local_optima.p)))[1]
     plans = optima.take(np.array(far_apart(by_rank(optima.x.T), Sources.elite)))
     batches = 1 + len(may_lack_one) * len(plans) // Sources.elite_batch
     for batch in np.array_split(may_lack_one, batches):
-        yield Starts("the elite set", batch, _best_plans(projection, plans, found.p[batch]))
+        yield Starts("the elite set", batch, _best_plans(projection, plans, local_optima.p[batch]))
 
 
 def _best_plans(projection: Projection, plans: Points, p: np.ndarray) -> Points:
     """For each row of p, the best of these plans once the stocks have adjusted to it there."""
     nlp, count = projection.nlp, len(plans)
     tried, p = plans.take(np.tile(np.arange(count), len(p))), np.repeat(p, count, axis=0)
-    found = projection(nlp.bounds(p).clip(tried.x), p, stocks_first(nlp), Sources.elite_limits)
-    f, _, violation = nlp.violations(found.x, p)
-    unusable = ~(found.alive.all(axis=1) & np.isfinite(f))
+    projected = projection(nlp.bounds(p).clip(tried.x), p, stocks_first(nlp), Sources.elite_limits)
+    f, _, violation = nlp.violations(projected.x, p)
+    unusable = ~(projected.alive.all(axis=1) & np.isfinite(f))
     keys = f, violation.clip(Tolerance.roughly_feasible), unusable
     best = np.lexsort([key.reshape(-1, count) for key in keys])[:, 0]
-    tried.x, tried.p, tried.active_bounds = found.x, p, 0 * tried.active_bounds
+    tried.x, tried.p, tried.active_bounds = projected.x, p, 0 * tried.active_bounds
     return tried.take(best + count * np.arange(len(best)))
 
 
-def richer_neighbours(state: SearchState, found: LocalOptima, rows: np.ndarray) -> Iterator[Starts]:
+def richer_neighbours(
+    state: SearchState, local_optima: LocalOptima, rows: np.ndarray
+) -> Iterator[Starts]:
     """The optima of the nearest row that has more of them, until no row gains any."""
-    is_far = _needs_long_steps(state, found)
-    if not state.may_have_several_optima or (is_far and _bound_flips_suffice(found, rows)):
+    is_far = _needs_long_steps(state, local_optima)
+    if not state.may_have_several_optima or (is_far and _bound_flips_suffice(local_optima, rows)):
         return
-    positions, last_donor = state.positions, np.full(len(found.p), -1)
+    positions, last_donor = state.positions, np.full(len(local_optima.p), -1)
     distance = Distance.FAR if is_far else Distance.NEAR
     for _ in range(1 if is_far else Sources.spreading_rounds):
-        before = found.count.sum()
-        for count in np.unique(found.count[rows]):
-            poorer, richer = rows[found.count[rows] == count], np.flatnonzero(found.count > count)
+        before = local_optima.count.sum()
+        for count in np.unique(local_optima.count[rows]):
+            poorer, richer = (
+                rows[local_optima.count[rows] == count],
+                np.flatnonzero(local_optima.count > count),
+            )
             if poorer.size and richer.size:
                 donors = nearest(positions, poorer, richer)
                 apart = np.linalg.norm(positions[poorer] - positions[donors], axis=1)
                 chosen = (donors != last_donor[poorer]) & (apart <= state.radius)
                 last_donor[poorer] = donors
                 name = "a neighbour with more optima"
-                yield optima_as_starts(name, found, poorer[chosen], donors[chosen], distance)
-        if found.count.sum() == before:
+                yield optima_as_starts(name, local_optima, poorer[chosen], donors[chosen], distance)
+        if local_optima.count.sum() == before:
             break
 
 
-def _needs_long_steps(state: SearchState, found: LocalOptima) -> bool:
-    return state.is_scattered and found.disjunct.projection is not None
+def _needs_long_steps(state: SearchState, local_optima: LocalOptima) -> bool:
+    return state.is_high_dimensional and local_optima.disjunct.projection is not None
 
 
-def _bound_flips_suffice(found: LocalOptima, rows: np.ndarray) -> bool:
+def _bound_flips_suffice(local_optima: LocalOptima, rows: np.ndarray) -> bool:
     """A flip moves a control onto a bound, not a limit, and needs an optimum to start from."""
-    nlp = found.nlp
+    nlp = local_optima.nlp
     is_simple = nlp.equality.all() and nlp.decisions <= Sources.few_controls
     return bool(
-        is_simple and found.count[rows].all() and not _pairs_on_the_same_bounds(found).any()
+        is_simple
+        and local_optima.count[rows].all()
+        and not _pairs_on_the_same_bounds(local_optima).any()
     )
 
 
 def optima_as_starts(
-    source: str, found: LocalOptima, rows: np.ndarray, donors: np.ndarray, distance: Distance
+    source: str, local_optima: LocalOptima, rows: np.ndarray, donors: np.ndarray, distance: Distance
 ) -> Starts:
-    """Every optimum of each donor, as a start for its row. IPOPT is too dear for these."""
+    """Every optimum of each donor, as a start for its row. IPOPT is too costly for these."""
     rows, donors = rows[rows != donors], donors[rows != donors]
-    owners, points = found.every_optimum_at(donors)
-    if distance is Distance.FAR and found.disjunct.projection is None:
+    owners, points = local_optima.every_optimum_at(donors)
+    if distance is Distance.FAR and local_optima.disjunct.projection is None:
         distance = Distance.NEAR
     return Starts(source, rows[owners], points, distance)
 

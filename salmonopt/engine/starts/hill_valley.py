@@ -46,7 +46,7 @@ class Candidates:
         return np.asarray(first)
 
     def drop_basins_of(self, ends: Sequence[np.ndarray]) -> None:
-        for end in reversed(ends):  # an optimum comes after its start, and accounts for more
+        for end in reversed(ends):  # latest first: an optimum rules out more than its start does
             if len(self.feasible):
                 stays = ~self._lead_down_to(end)
                 self.feasible, self._f = self.feasible[stays], self._f[stays]

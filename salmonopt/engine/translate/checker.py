@@ -56,7 +56,7 @@ class ModelChecker:
     ) -> Evaluation:
         # A variable that should be zero is so only to within rounding of its usual size.
         sizes = np.abs(x) + options.Checks.size_at_zero * np.minimum(typical, 1)
-        # One that has run off must not let rounding excuse whatever it is in.
+        # One that has diverged must not let rounding excuse whatever it is in.
         largest = options.Checks.largest_size * np.fmax(np.abs(self.initial[self.kept]), 1)
         sizes = np.where(positive, np.abs(x), np.minimum(sizes, largest))
         whole, whole_sizes = np.zeros((2, len(x), len(self.kept)))

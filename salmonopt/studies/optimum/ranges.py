@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from salmonopt.engine import trace
+from salmonopt.engine.diagnosis.verdicts import verdict_of
 from salmonopt.engine.options import Ranges
 from salmonopt.engine.parametric.bisection import bisect
 from salmonopt.engine.parametric.event_location import UNSOLVABLE, Event, Trial
@@ -150,7 +151,7 @@ def _confirmed(rebuilder: Rebuilder, leader: Ranked, move: Move, edge: Edge) -> 
 
 def _overtaker(leader: Ranked, fresh: Outcome) -> Disjunct | None:
     """The disjunct of a fresh search's optimum, if that has another plan than the leader's."""
-    if fresh.status != "optimal":
+    if verdict_of(fresh).status != "optimal":
         return None  # the point that was followed is feasible there, so this says nothing
     disjunct, best, _ = fresh.best
     if disjunct.name != leader.disjunct.name or disjunct.nlp.n != leader.disjunct.nlp.n:

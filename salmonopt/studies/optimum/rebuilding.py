@@ -114,7 +114,7 @@ class Rebuilder:
             p = translation.parameter_values({})[None]
         if translation.layout != before.translation.layout:
             return None
-        branch = Branch(before.name, translation, before.siblings, before.is_a_guess)
+        branch = Branch(before.name, translation, before.siblings, before.holds_only_as_built)
         if branch.nlp.structure.stocks != before.nlp.structure.stocks and self.disjunct.losses.lost:
             return None
         return Rebuilt(branch.with_losses(self.disjunct.losses), p)
