@@ -7,6 +7,8 @@ import numpy as np
 
 from salmonopt.errors import InputError, require_whole
 from salmonopt.inputs.cases import Case
+from salmonopt.modelling.parameters import is_number
+from salmonopt.studies.optimum.run import Run, solve_case
 from salmonopt.studies.policy.dynamics import Fishery
 from salmonopt.studies.policy.grid import check_size, harvest_rates
 from salmonopt.studies.policy.induction import Problem, Rule, solve_rule
@@ -37,6 +39,7 @@ def problem_of(case: Case, levels: int | None, rates: int, shocks: int) -> Probl
         raise InputError(
             "policy sets one rate for all stocks. Use regime=uniform, or a case for each stock."
         )
+    _check_own_parameters(p)
     levels = USUAL_LEVELS[len(p.stocks)] if levels is None else levels
     require_whole("levels", levels, 5)
     require_whole("rates", rates, 3, 100_000)
@@ -50,6 +53,35 @@ def problem_of(case: Case, levels: int | None, rates: int, shocks: int) -> Probl
         raise InputError("The objective does not depend on the harvest rate; give a price above 0.")
     check_size(len(p.stocks), levels, len(harvest_rates(rates, fishery, p.sigma)), shocks)
     return Problem(fishery, p.sigma, p.utility == "log", p.years, levels, rates, shocks)
+
+
+def _check_own_parameters(p: Any) -> None:
+    """No equation holds these, so an edit to their declarations cannot be read off the model."""
+    if p.utility not in ("linear", "log"):
+        raise InputError(
+            f"policy cannot follow 'utility', which is {p.utility!r}. It must be linear or log; "
+            "write any other utility in the objective."
+        )
+    if not is_number(p.sigma) or not 0 <= p.sigma < np.inf:
+        raise InputError("policy cannot follow 'sigma', which must be one number of at least 0.")
+    require_whole("years", p.years, 1)
+
+
+def equilibria(case: Case) -> tuple[dict[str, Run], list[str]]:
+    """The optimum under each regime, and a warning for one that an edit has left unusable."""
+    parameters: Any = case.parameters
+    own = solve_case(case)
+    if len(parameters.stocks) == 1:
+        return {"selective": own, "uniform": own}, []
+    try:
+        selective = solve_case(case.changed([("regime", "selective")]))
+    except InputError as error:
+        reason = str(error).splitlines()[0]
+        return {"uniform": own}, [
+            "The single-stock MSY points are left out, as the model cannot be built with "
+            f"regime=selective. The rule does not need them. {reason}"
+        ]
+    return {"selective": selective, "uniform": own}, []
 
 
 def solve_policy(problem: Problem) -> Policy:

@@ -6,8 +6,7 @@ from salmonopt.errors import require_whole
 from salmonopt.inputs.cases import CaseName, Settings, case_with
 from salmonopt.interrupts import interruptible
 from salmonopt.output.result import Result
-from salmonopt.studies.optimum.run import solve_case
-from salmonopt.studies.policy.analysis import problem_of, solve_policy
+from salmonopt.studies.policy.analysis import equilibria, problem_of, solve_policy
 from salmonopt.studies.policy.disturbances import Disturbances
 from salmonopt.studies.policy.report import policy_content
 from salmonopt.studies.policy.simulation import compare_strategies
@@ -42,12 +41,11 @@ def policy(
     disturbances = Disturbances(run_error, rate_error, correlation, autocorrelation)
     disturbances.check(len(problem.stocks), problem.sigma)
     solved = solve_policy(problem)
-    msy = {
-        regime: solve_case(loaded.changed([("regime", regime)]))
-        for regime in ("selective", "uniform")
-    }
+    msy, lacking = equilibria(loaded)
     simulated = {
         conditions: compare_strategies(problem, solved.rule, seed, conditions)
         for conditions in dict.fromkeys([disturbances, Disturbances()])
     }
-    return Result(policy_content(loaded, solved, msy, simulated, seed))
+    content = policy_content(loaded, solved, msy, simulated, seed)
+    content.warnings += lacking
+    return Result(content)

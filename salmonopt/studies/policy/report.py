@@ -193,7 +193,8 @@ def _msy_points(names: list[str], msy: dict[str, Run]) -> Table:
             run.values.get(f"harvest_rate.{name}", run.values.get("harvest_rate")),
             *(run.values.get(f"{part}.{name}") for part in ("run", "catch")),
         ]
-        for kind, run in (("single", msy["selective"]), ("joint", msy["uniform"]))
+        for kind, regime in (("single", "selective"), ("joint", "uniform"))
+        if (run := msy.get(regime))
         for name in names
     ]
     return Table(
@@ -208,8 +209,8 @@ def _msy_points(names: list[str], msy: dict[str, Run]) -> Table:
 def policy_chart(policy: Policy, msy: dict[str, Run]) -> Chart:
     stocks, rule = policy.problem.stocks, policy.rule
     single, joint = (
-        [msy[regime].values.get(f"run.{stock.name}", np.nan) for stock in stocks]
-        for regime in ("selective", "uniform")
+        [values.get(f"run.{stock.name}", np.nan) for stock in stocks]
+        for values in (msy[k].values if k in msy else {} for k in ("selective", "uniform"))
     )
     axes = [
         np.linspace(
@@ -229,8 +230,11 @@ def policy_chart(policy: Policy, msy: dict[str, Run]) -> Chart:
         )
     plane = list(np.meshgrid(axes[0], axes[1]))
     if len(stocks) == 3:
-        plane.append(np.full(plane[0].shape, joint[2]))
-        title += f", with {stocks[2].name} at its joint MSY run of {joint[2]:.3g}"
+        at, third = ("joint MSY run", joint[2])
+        if np.isnan(third):
+            at, third = "capacity", stocks[2].capacity
+        plane.append(np.full(plane[0].shape, third))
+        title += f", with {stocks[2].name} at its {at} of {third:.3g}"
     marks: list[Mark] = [
         Contours(
             np.r_[0, axes[0][1:]],
@@ -239,7 +243,7 @@ def policy_chart(policy: Policy, msy: dict[str, Run]) -> Chart:
             "Harvest rate (share)",
         ),
         Line(policy.agreement[:, 1], policy.agreement[:, 2], "own rates agree"),
-        Points([single[0], 0], [0, single[1]], "single-stock MSY"),
+        *[Points([single[0], 0], [0, single[1]], "single-stock MSY")] * ("selective" in msy),
         Points(joint[:1], joint[1:2], "joint MSY"),
     ]
     return Chart(title, labels[0], labels[1], marks)
