@@ -272,7 +272,7 @@ class Fishery:
             return False
         constraint = translation.constraints[row]
         sides = self._at_p(column([translation.symbol(side) for side in constraint.expr.args]))
-        values = np.ravel(ca.evalf(ca.substitute(sides, x, ca.DM.ones(x.shape))))
+        values = ca.evalf(ca.substitute(sides, x, ca.DM.ones(x.shape))).full().ravel()
         rises, allowed = np.diff(values), ROUNDING * abs(values[np.isfinite(values)]).max()
         return bool(((abs(rises) if constraint.equality else -rises) > allowed).any())
 
