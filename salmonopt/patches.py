@@ -4,6 +4,7 @@ Each acts only in the thread that asks for it. A stand-in takes the original's p
 thread needs it, and passes straight through to the original in all the others.
 """
 
+import builtins
 import io
 import logging
 import os
@@ -128,6 +129,13 @@ def blocks_assigned_through(assign: Wrapper) -> AbstractContextManager[None]:
     from pyomo.core.base.block import BlockData
 
     return _wrapped(BlockData, "__setattr__", assign)
+
+
+@contextmanager
+def files_opened_through(open_file: Wrapper) -> Iterator[None]:
+    """A formulation may read data of its own. An audit hook could never be removed again."""
+    with _wrapped(builtins, "open", open_file), _wrapped(io, "open", open_file):
+        yield
 
 
 def stdout_to_stderr() -> AbstractContextManager[None]:

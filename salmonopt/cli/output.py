@@ -13,6 +13,7 @@ from salmonopt.errors import SalmonoptError
 from salmonopt.interrupts import interruptible
 from salmonopt.output.plain import printable
 from salmonopt.output.progress import ticking
+from salmonopt.storage import refuse_to_replace, watching_reads
 
 if TYPE_CHECKING:
     from salmonopt.output.result import Result
@@ -59,21 +60,25 @@ def deliver(
     if_unsaved: str = "",
     everything: bool = False,
 ) -> None:
-    """Compute, print and save a result, then exit with its status. `reads` are never replaced."""
+    """Compute, print and save a result, then exit with its status.
+
+    An `out` that is an input is refused when it is read, or at once if it is among `reads`.
+    """
     from salmonopt.output import files
     from salmonopt.output.terminal import as_text
 
     try:
         for path in out or ():
             files.check_destination(path, as_case)
-        files.refuse_to_replace(reads, out or ())
-        with interruptible(), ticking():
+        out = files.distinct_destinations(out or ())
+        refuse_to_replace(reads, out)
+        with interruptible(), ticking(), watching_reads(out):
             result = compute()
             content = result._content
             text = files.as_json(result.to_dict()) if as_json else as_text(content, everything)
         try:
             # Files come first, so that a reader who closes the pipe early does not lose them.
-            _save(result, out or ())
+            _save(result, out)
             when_saved()
         except SalmonoptError as error:
             error.add_note(if_unsaved)

@@ -78,7 +78,9 @@ def abundance(
 
     def compute() -> Result:
         from salmonopt.studies.assessment import api
+        from salmonopt.studies.assessment.coastwide.as_case import check_tables
 
+        check_tables(out or (), reads)
         return api.abundance(
             path,
             draws=draws,

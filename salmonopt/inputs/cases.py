@@ -45,7 +45,7 @@ class Case:
     formulation: Formulation
     settings: tuple[Setting, ...] = ()
     distributions: dict[str, Any] = field(default_factory=dict)
-    files: tuple[Path, ...] = ()
+    named_files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     reading: dict[str, str] = field(default_factory=dict)  # how to read a table that it names
     # A case that is valid only with what a sweep varies stands on its first scenario meanwhile.
@@ -53,6 +53,11 @@ class Case:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """All that have been read for it, starting with its own."""
+        return (*self.named_files, *sorted(self.formulation.data_files))
 
     @cached_property
     def parameters(self) -> BaseModel:
@@ -116,7 +121,7 @@ class Case:
         """With more settings, which are not checked."""
         tables: list[Setting] = []
         others: list[Setting] = []
-        files, notes = list(self.files), list(self.notes)
+        files, notes = list(self.named_files), list(self.notes)
         for name, value in settings:
             value = os.fspath(value) if isinstance(value, PathLike) else value
             if (columns := self._columns_of(name)) and isinstance(value, str):
@@ -133,7 +138,7 @@ class Case:
                 others.append((name, value))
         settings = (*self.settings, *tables, *others)
         return replace(
-            self, settings=settings, files=tuple(files), notes=tuple(notes), provisional=()
+            self, settings=settings, named_files=tuple(files), notes=tuple(notes), provisional=()
         )
 
     def _columns_of(self, name: str) -> Columns | None:
@@ -212,7 +217,7 @@ def unchecked_case(case: CaseName) -> Case:
     path = bundled.get(str(case), Path(case))
     if path.suffix.lower() == ".py":
         loaded = load_formulation(path)
-        return Case(path.stem, loaded, files=tuple(map(Path, loaded.texts)))
+        return Case(path.stem, loaded, named_files=tuple(map(Path, loaded.texts)))
     if not path.is_file() and path.suffix.lower() != ".toml":
         nearby = [item.name for item in Path().glob("*.toml")]
         raise InputError(

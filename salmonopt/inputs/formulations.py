@@ -1,9 +1,10 @@
 """A formulation: the code that builds a case's models, and its optional hooks."""
 
 import inspect
+import os
 import re
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -18,6 +19,8 @@ from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.sources import LARGEST_SOURCE, Sources, neighbours_of
 from salmonopt.inputs.text import read_text
 from salmonopt.modelling import Branch, ParameterSet
+from salmonopt.patches import Wrapper, files_opened_through
+from salmonopt.storage import note_read
 
 ONLY_BRANCH = "main"
 
@@ -31,6 +34,7 @@ class Formulation:
         self, path: Path, source: str, neighbours: Mapping[str, str] | None = None
     ) -> None:
         self.path, self.source, self.name = path, source, path.stem
+        self.data_files: set[Path] = set()  # those that its own code has read
         self._sources = Sources(path, source, neighbours or {})
         self.texts, self.digest = self._sources.texts, self._sources.digest
         with self.running():
@@ -123,8 +127,19 @@ class Formulation:
                 return f"{path}, line {len(text[: found[-1].start() + 1].splitlines())}"
         return str(self.path)
 
-    def running(self) -> AbstractContextManager[None]:
-        return guarded(self.texts)
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with guarded(self.texts), files_opened_through(self._open):
+            yield
+
+    def _open(
+        self, open_file: Wrapper, file: Any, mode: str = "r", *more: Any, **options: Any
+    ) -> Any:
+        if isinstance(file, str | os.PathLike) and "r" in mode:
+            path = Path(os.fsdecode(file))
+            note_read(path)
+            self.data_files.add(path.absolute())
+        return open_file(file, mode, *more, **options)
 
 
 def _is_parameter_class(item: Any) -> bool:

@@ -6,6 +6,7 @@ import stat
 from pathlib import Path
 
 from salmonopt.errors import InputError
+from salmonopt.storage import note_read
 
 # UTF-32 comes first because its little-endian mark starts like that of UTF-16.
 _MARKS = (
@@ -30,6 +31,7 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    note_read(path)
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):

@@ -29,6 +29,7 @@ class Content:
     sources: Sequence[Path] = ()  # files that were read, and must not be written over
     # Given the path of a .toml: its bytes, and those of any tables that go beside it.
     case_files: Callable[[Path], dict[Path, bytes]] | None = None
+    named_tables: Sequence[Path] = ()  # those of them that the user named, and so may be replaced
     case_warnings: Sequence[str] = ()  # to be given when one is written
     write_csv: Callable[[BinaryIO], None] | None = None  # a faster way than row by row
     verbatim: Sequence[str] = ()  # for the terminal, line by line

@@ -1,9 +1,12 @@
 """Choosing a file's format from its name, and writing it."""
 
+import hashlib
 import json
+import os
 import re
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +14,13 @@ import orjson
 
 from salmonopt.errors import InputError
 from salmonopt.output.content import Content
-from salmonopt.storage import check_writable, csv_line, written_whole
+from salmonopt.storage import check_writable, csv_line, real_path, refuse_to_replace, written_whole
 
 FIGURE_FORMATS = (".svg", ".png", ".pdf")
 FORMATS = (".csv", ".json", ".xlsx", ".html", ".tex", ".md", *FIGURE_FORMATS)
 MOST_ROWS_IN_MEMORY = 1_000_000
 PIECE = 1 << 20  # characters
+CHECKSUMS = b"\n# The tables' SHA-256 as written. One that no longer matches is never replaced.\n"
 
 
 def check_destination(path: Path, as_case: bool = False) -> None:
@@ -27,11 +31,27 @@ def check_destination(path: Path, as_case: bool = False) -> None:
     check_writable(path)
 
 
-def refuse_to_replace(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
-    existing = [path for path in inputs if path.exists()]
-    for path in outputs:
-        if path.exists() and any(map(path.samefile, existing)):
-            raise InputError(f"Cannot write {path}: it is an input. Choose another name.")
+def distinct_destinations(paths: Iterable[Path]) -> list[Path]:
+    """Each file once. One that is asked for in two formats, through a link, is refused."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        first = found.setdefault(real_path(path), path)
+        if first.suffix.lower() != path.suffix.lower():
+            raise _one_file(first, path)
+    return list(found.values())
+
+
+def refuse_overlap(paths: Iterable[Path]) -> None:
+    """For files that are each to hold something different."""
+    for first, second in combinations(paths, 2):
+        if real_path(first) == real_path(second):
+            raise _one_file(first, second)
+
+
+def _one_file(first: Path, second: Path) -> InputError:
+    return InputError(
+        f"Cannot write both {first} and {second}: they are one file. Choose another name."
+    )
 
 
 def as_json(data: dict[str, Any]) -> str:
@@ -52,7 +72,7 @@ def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> No
     refuse_to_replace(content.sources, [path])
     suffix = path.suffix.lower()
     if suffix == ".toml" and content.case_files:
-        return _save_together(content.case_files(path), content.sources)
+        return _save_case(path, content.case_files(path), content)
     with written_whole(path) as file:
         if suffix == ".json":
             file.write(as_json(data()).encode() + b"\n")
@@ -86,13 +106,63 @@ def save(content: Content, data: Callable[[], dict[str, Any]], path: Path) -> No
             raise error
 
 
-def _save_together(files: dict[Path, bytes], sources: Iterable[Path]) -> None:
-    """None takes the place of an old file until all have been written."""
-    refuse_to_replace(sources, files)
+def _save_case(path: Path, files: dict[Path, bytes], content: Content) -> None:
+    """None takes the place of an old file until all have been written.
+
+    A table that the user did not name replaces only what was written there for this case. The
+    case keeps each one's checksum, by which that is known.
+    """
+    refuse_overlap(files)
+    refuse_to_replace(content.sources, files)
+    for file in files:
+        check_writable(file)
+    unnamed = [file for file in files if file not in (path, *content.named_tables)]
+    for table in unnamed:
+        is_free = not os.path.lexists(table) or _contents(table) == files[table]
+        if not is_free and not _is_as_written(table, path):
+            raise _not_ours(table, path)
+    checksums = [_checksum_line(table, files[table]) for table in unnamed]
+    if checksums:
+        files = files | {path: b"".join([files[path], CHECKSUMS, *checksums])}
     with ExitStack() as drafts:
-        for path, data in files.items():
-            check_writable(path)
-            drafts.enter_context(written_whole(path)).write(data)
+        for file, data in files.items():
+            drafts.enter_context(written_whole(file)).write(data)
+
+
+def refuse_edited_tables(case: Path, tables: Iterable[Path]) -> None:
+    """As much as can be told before the new tables are known."""
+    for table in tables:
+        is_recorded = _checksum_label(table) in (_contents(case) or b"")
+        if is_recorded and os.path.lexists(table) and not _is_as_written(table, case):
+            raise _not_ours(table, case)
+
+
+def _contents(path: Path) -> bytes | None:
+    """Git and some editors change a file's line endings, which is no edit."""
+    try:
+        return path.read_bytes().replace(b"\r\n", b"\n") if path.is_file() else None
+    except OSError:
+        return None
+
+
+def _checksum_label(table: Path) -> bytes:
+    return f"# {json.dumps(table.name)} ".encode()
+
+
+def _checksum_line(table: Path, data: bytes) -> bytes:
+    return _checksum_label(table) + hashlib.sha256(data).hexdigest().encode() + b"\n"
+
+
+def _is_as_written(table: Path, case: Path) -> bool:
+    data = _contents(table)
+    return data is not None and _checksum_line(table, data).strip() in (_contents(case) or b"")
+
+
+def _not_ours(table: Path, case: Path) -> InputError:
+    return InputError(
+        f"Cannot write {case}: its table would replace {table}, which has been edited or was not "
+        "written with that case. Move or delete the table, or choose another name for the case."
+    )
 
 
 def check_rows(paths: Iterable[Path], count: int) -> None:

@@ -20,6 +20,8 @@ class Result:
     """A finding with its tables. Prints as text, and shows as HTML in a notebook."""
 
     def __init__(self, content: Content) -> None:
+        # The working folder may be another by the time that it is saved.
+        content.sources = [path.absolute() for path in dict.fromkeys(content.sources)]
         self._content = content
 
     @property

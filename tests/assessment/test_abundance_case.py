@@ -134,3 +134,39 @@ def test_no_input_is_written_over(tmp_path):
 def test_a_table_of_catches_gives_no_case(tmp_path):
     done = CliRunner().invoke(app, [str(EXAMPLES / "catches.csv"), f"--out={tmp_path / 'x.toml'}"])
     assert done.exit_code == 2 and "must end in one of" in done.output
+
+
+def test_a_case_replaces_only_its_own_unchanged_tables(tmp_path):
+    files, case, rivers = tables(), tmp_path / "x.toml", tmp_path / "x_rivers.csv"
+    files["vassdrag/Dal"][0] |= catch(300, 600, 0)
+    data = write(tmp_path / "data", files)
+    early, late = (abundance(data, years=years, draws=200) for years in ("2017", "2024"))
+
+    def refused(result):
+        before = {path: path.read_bytes() for path in tmp_path.glob("x*")}
+        with pytest.raises(InputError, match=r"would replace .*x_rivers\.csv"):
+            result.save(case)
+        return before == {path: path.read_bytes() for path in tmp_path.glob("x*")}
+
+    rivers.write_text("Some other study's rivers")
+    assert refused(early)
+    rivers.unlink()
+    early.save(case)
+    first = rivers.read_bytes()
+    rivers.write_bytes(first.replace(b"\n", b"\r\n"))
+    late.save(case)
+    assert rivers.read_bytes() != first
+    case.unlink()
+    assert refused(early)
+    late.save(case)
+    rivers.write_bytes(rivers.read_bytes().replace(b"1500", b"1600"))
+    assert refused(late)
+
+
+def test_tables_that_cannot_be_written_are_refused_before_the_work(cli, tmp_path, monkeypatch):
+    data = write(tmp_path / "data", tables())
+    assert cli("abundance", data, "--draws", 200, "--out", "x.toml").status == 0
+    monkeypatch.delattr("salmonopt.studies.assessment.api.reconstruct_coast")
+    assert "one file" in cli("abundance", data, "--out", "x.toml", "--out", "x_rivers.csv").err
+    (tmp_path / "x_sea_catches.csv").write_text("edited")
+    assert "would replace x_sea_catches.csv" in cli("abundance", data, "--out", "x.toml").err

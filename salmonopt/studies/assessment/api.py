@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -57,7 +58,8 @@ def assess(
     inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}
     inputs |= {"before": before, "after": after, "decimal": decimal, "sheet": sheet}
     inputs |= {"exclude": left_out or None}
-    return Result(present_assessment(assessment, comparison, inputs, warnings))
+    content = present_assessment(assessment, comparison, inputs, warnings)
+    return Result(replace(content, sources=files_read(Path(path))))
 
 
 def abundance(
@@ -91,7 +93,8 @@ def abundance(
     ]
     inputs = {"path": str(path), "draws": sampler.draws, "seed": sampler.seed}
     inputs |= {"decimal": decimal, "sheet": sheet}
-    return Result(present_abundance(results, catches, inputs, sampler.warnings))
+    content = present_abundance(results, catches, inputs, sampler.warnings)
+    return Result(replace(content, sources=[source]))
 
 
 def _coastwide(

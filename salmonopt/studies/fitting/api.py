@@ -11,6 +11,7 @@ import numpy as np
 from salmonopt.errors import InputError, SolverError, as_path, require_whole, suggest
 from salmonopt.output.progress import progress_bar
 from salmonopt.output.result import Result
+from salmonopt.storage import refuse_to_replace
 from salmonopt.studies.fitting.age_structured_case import age_structured_draft, load_base
 from salmonopt.studies.fitting.as_case import Draft, case_files
 from salmonopt.studies.fitting.columns import Ages, Columns, Names, ages_in, names_in, years_in
@@ -78,6 +79,8 @@ def fit(
     table = None if resamples is None else as_path("resamples", resamples)
     if table and not (table.suffix.lower() == ".csv" and draws):
         raise InputError("--resamples needs a name that ends in .csv, and --draws above 0.")
+    refuse_to_replace([path, *(base.case.files if base else ())], [table] if table else [])
+    table = table and table.absolute()  # it is written later, perhaps from another folder
     columns = Columns(
         spawners,
         names_in("recruits", recruits),
@@ -127,7 +130,6 @@ def fit(
     draft: Draft | InputError
     try:
         if base:
-            content.sources = [path, *base.case.files]
             draft = age_structured_draft(
                 by_group[0], base, "mean" if mean else "median", bool(table)
             )
@@ -136,7 +138,9 @@ def fit(
         content.case_warnings = draft.warnings
     except InputError as error:  # the fits stand: this matters only if the case is saved
         draft = error
+    content.sources = [path, *(base.case.files if base else ())]
     content.case_files = partial(case_files, draft, table)
+    content.named_tables = [table] if table else []
     return Result(content)
 
 

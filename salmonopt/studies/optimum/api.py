@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from salmonopt.engine.certify.scip import require_scip
@@ -88,7 +89,10 @@ def compare(
         before = None if baseline is None else load_case(baseline)
     with logged(is_logged):
         compared = compare_case(loaded, before, starts)
-    runs = {name: Answer(run_content(found)) for name, found in compared.runs.items()}
+    runs = {
+        name: Answer(replace(run_content(found), sources=compared.files))
+        for name, found in compared.runs.items()
+    }
     return Answers(
         comparison_content(compared), runs, plain(compared.gain and compared.gain.change)
     )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from salmonopt.engine import trace
 from salmonopt.engine.options import Tolerance
@@ -38,6 +39,11 @@ class Compared:
     plan: Comparison
     runs: dict[str, Run]
     baseline: dict[str, Run] = field(default_factory=dict)
+
+    @property
+    def files(self) -> list[Path]:
+        runs = [*self.runs.values(), *self.baseline.values()]
+        return [path for run in runs for path in run.case.files]
 
     @cached_property
     def doubts(self) -> list[regimes.Doubt]:

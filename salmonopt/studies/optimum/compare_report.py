@@ -133,7 +133,7 @@ def comparison_content(compared: Compared) -> Content:
         ],
         warnings,
         max((EXIT_STATUS[status] for status in statuses), default=0),
-        compared.case.files,
+        compared.files,
         headline=f"{headline}: {compared.case.name}",
         subject=compared.case.formulation.summary,
         preface=[*preface, *every[leader].explanation.assumptions],

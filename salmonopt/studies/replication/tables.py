@@ -9,6 +9,7 @@ from salmonopt.inputs.cases import load_case
 from salmonopt.inputs.locations import PUBLISHED
 from salmonopt.inputs.settings import Setting, parse_setting
 from salmonopt.output.progress import counted
+from salmonopt.storage import note_read
 from salmonopt.studies.optimum.run import solve_case
 
 
@@ -54,6 +55,7 @@ def replicate_tables() -> list[Replication]:
         fall = before - quantity(name, settings, wanted)
         return {"fall": fall, "fall_percent": 100 * fall / before}[kind]
 
+    note_read(PUBLISHED)
     with PUBLISHED.open(encoding="utf-8", newline="") as file:
         rows = [{"baseline": ""} | row for row in csv.DictReader(file)]
     return [

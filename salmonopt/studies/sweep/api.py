@@ -9,11 +9,12 @@ from salmonopt.errors import InputError, as_path
 from salmonopt.inputs.cases import CaseName, Settings, ordered_settings
 from salmonopt.inputs.settings import Setting
 from salmonopt.interrupts import interruptible
-from salmonopt.output.files import check_destination, check_rows, refuse_to_replace
+from salmonopt.output.files import check_destination, check_rows
 from salmonopt.output.progress import progress_bar
 from salmonopt.output.result import Result
+from salmonopt.storage import refuse_to_replace, watching_reads
 from salmonopt.studies.search_log import logged, wants_log
-from salmonopt.studies.sweep.checkpoint import Checkpoint
+from salmonopt.studies.sweep.checkpoint import Checkpoint, refuse_checkpoint_names
 from salmonopt.studies.sweep.job import run_sweep
 from salmonopt.studies.sweep.planning import make_design, planned
 from salmonopt.studies.sweep.report import sweep_content
@@ -85,17 +86,19 @@ def swept(
     reading: Mapping[str, str | None],
 ) -> tuple[Result, Checkpoint]:
     """The caller saves the result to `outs`, and only then discards the checkpoint."""
-    sources = [scenarios] if scenarios else []
     for path in outs:
         check_destination(path)
-    case, design = planned(
-        name, settings, lambda case: make_design(case, vary, scenarios, sample, seed, reading)
-    )
-    refuse_to_replace([*case.files, *sources], outs)
-    check_rows(outs, design.count)
-    with progress_bar("Solving", design.count) as progress:
-        first_out = outs[0] if outs else None
-        rows, notes = run_sweep(case, design, first_out, resume, jobs, scheduler, progress)
+    first_out = outs[0] if outs else None
+    with watching_reads(outs) as sources:
+        case, design = planned(
+            name, settings, lambda case: make_design(case, vary, scenarios, sample, seed, reading)
+        )
+        refuse_to_replace(case.files, outs)
+        if first_out:
+            refuse_checkpoint_names(first_out, [*case.files, *sources, *outs])
+        check_rows(outs, design.count)
+        with progress_bar("Solving", design.count) as progress:
+            rows, notes = run_sweep(case, design, first_out, resume, jobs, scheduler, progress)
     switches = None
     if design.is_grid and len(design.names) == 1:
         ((varied, values),) = design.factors[0].items()

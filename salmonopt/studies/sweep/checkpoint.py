@@ -1,29 +1,44 @@
 """A sweep's finished chunks on disk, from which it can be resumed."""
 
 import json
+import os
 import shutil
 import tempfile
 import tomllib
 import weakref
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from salmonopt.errors import InputError
 from salmonopt.inputs.locations import EDITIONS
 from salmonopt.modelling.names import MONEY
-from salmonopt.storage import written_whole
+from salmonopt.storage import DRAFTS, real_path, written_whole
 from salmonopt.studies.sweep.block import Block
 
 FORMAT = 1
 MANIFEST = "sweep.json"
+CHUNKS = f"{'[0-9]' * 7}.npz"
+OWN_FILES = (CHUNKS, DRAFTS, MANIFEST)  # whatever else is in the folder is the user's
 DIGEST = "formulation_sha256"
 
 
 def are_editions_of_one_model(*digests: object) -> bool:
     editions = tomllib.loads(EDITIONS.read_text(encoding="utf-8"))
     return any(all(digest in listed for digest in digests) for listed in editions.values())
+
+
+def _folder_of(out: Path) -> Path:
+    return out.with_name(out.name + ".partial")
+
+
+def refuse_checkpoint_names(out: Path, paths: list[Path]) -> None:
+    """An input or a result there would be deleted with the checkpoint."""
+    for path in map(real_path, paths):
+        if path.parent == real_path(_folder_of(out)) and any(map(path.match, OWN_FILES)):
+            raise InputError(f"The sweep needs {path} for its checkpoint. Choose another name.")
 
 
 class Checkpoint:
@@ -36,15 +51,16 @@ class Checkpoint:
             self.folder = Path(tempfile.mkdtemp(prefix="salmonopt-"))
             weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         else:
-            self.folder = out.with_name(out.name + ".partial")
+            self.folder = _folder_of(out)
         self.is_of_another_edition = False
         self._in_memory: list[Block] | None = None
         manifest = json.loads(
             json.dumps({"format": FORMAT, "inputs": inputs, "chunk": chunk}, default=str)
         )
-        if any(self.folder.glob("*.npz")):
+        if any(self.folder.glob(CHUNKS)):
             chunk = self._resumed(resume, manifest)
         else:
+            self._refuse_foreign_manifest()
             try:
                 self.folder.mkdir(exist_ok=True)
             except OSError as error:
@@ -52,6 +68,17 @@ class Checkpoint:
             with written_whole(self.folder / MANIFEST) as file:
                 file.write(json.dumps(manifest, indent=2).encode())
         self.spans = [(start, min(start + chunk, count)) for start in range(0, count, chunk)]
+
+    def _refuse_foreign_manifest(self) -> None:
+        path = self.folder / MANIFEST
+        with suppress(OSError, ValueError, TypeError):
+            if not path.is_symlink() and {"format", "inputs"} <= set(json.loads(path.read_bytes())):
+                return
+        if os.path.lexists(path):
+            raise InputError(
+                f"{path} is not a sweep's checkpoint, and would be replaced by one. Move it, or "
+                "choose another name for the result."
+            )
 
     def _resumed(self, resume: bool, wanted: dict[str, Any]) -> int:
         start_again = f"delete {self.folder} to start again"
@@ -124,8 +151,8 @@ class Checkpoint:
     def discard(self, keep_in_memory: bool = False) -> None:
         if keep_in_memory:
             self._in_memory = list(self.blocks())
-        for pattern in ("*.npz", ".*.partial", MANIFEST):
+        for pattern in OWN_FILES:
             for path in self.folder.glob(pattern):
                 path.unlink(missing_ok=True)
-        if not any(self.folder.iterdir()):
+        if not self.folder.is_symlink() and not any(self.folder.iterdir()):
             self.folder.rmdir()

@@ -11,7 +11,8 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.case_writer import case_text
 from salmonopt.inputs.layout import name_key
 from salmonopt.modelling.names import count
-from salmonopt.storage import csv_line
+from salmonopt.output.files import distinct_destinations, refuse_edited_tables, refuse_overlap
+from salmonopt.storage import check_writable, csv_line, refuse_to_replace
 from salmonopt.studies.assessment.coastwide.assessed_runs import pooled_share
 from salmonopt.studies.assessment.coastwide.reconstruction import Reconstruction
 from salmonopt.studies.assessment.coastwide.runs import Basis
@@ -31,6 +32,23 @@ _COMMENTS = {
 _GRAIN_KG = 2.0**-20
 
 
+def _tables_beside(case: Path) -> dict[str, Path]:
+    return {name: case.with_name(f"{case.stem}_{name}.csv") for name in ("rivers", "sea_catches")}
+
+
+def check_tables(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Refuse a case among `outputs` whose tables cannot be written, before they are worked out."""
+    written = distinct_destinations(outputs)
+    for case in [path for path in written if path.suffix.lower() == ".toml"]:
+        tables = _tables_beside(case).values()
+        written += tables
+        refuse_overlap(written)
+        refuse_to_replace(inputs, tables)
+        for table in tables:
+            check_writable(table)
+        refuse_edited_tables(case, tables)
+
+
 def case_files(coast: Reconstruction, path: Path) -> dict[Path, bytes]:
     if lacking := [str(year) for year in coast.reference if year not in coast.shared]:
         raise InputError(
@@ -43,7 +61,7 @@ def case_files(coast: Reconstruction, path: Path) -> dict[Path, bytes]:
     abundance = coast.of_runs("entering", coast.reference) + coast.sea_catch(coast.reference)
     main = np.array([not run.river.tributary for run in coast.runs])
     left_out, total = (np.nansum(abundance[rivers]) for rivers in (main & ~included, main))
-    tables = {name: path.with_name(f"{path.stem}_{name}.csv") for name in ("rivers", "sea_catches")}
+    tables = _tables_beside(path)
     parameters = {
         **{name: table.name for name, table in tables.items()},
         "reference_years": period(coast.reference),
