@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -28,13 +29,14 @@ class InMemory(Formulation):
     keeps_sides = False
 
     def __init__(self, given: Any) -> None:
-        self._model = given if isinstance(given, pyo.Model) else None
-        build: Callable[..., Any] = given if self._model is None else lambda: given
-        name = getattr(given, "__name__", "") if self._model is None else given.name
+        is_model = isinstance(given, pyo.Model)
+        build: Callable[..., Any] = (lambda: given) if is_model else given
+        name = given.name if is_model else getattr(given, "__name__", "")
         self.name = name if name.isidentifier() and name != "unknown" else "model"
-        code = getattr(inspect.unwrap(given), "__code__", None) if self._model is None else None
+        code = None if is_model else getattr(inspect.unwrap(given), "__code__", None)
         self.path, self.source = Path(code.co_filename if code else self.name), ""
         self.texts = {code.co_filename if code else self.name: ""}
+        self.data_files = set()
         self.module = ModuleType(self.name, inspect.getdoc(given) if code else None)
         vars(self.module)["build"] = build
         self._read_signature()
@@ -45,10 +47,12 @@ class InMemory(Formulation):
         return _inherited, (self._key,)
 
     def branches(self, parameters: BaseModel, overrides: Overrides) -> dict[str, Branch]:
+        def protected(branch: Branch) -> Branch:
+            """A function, too, may return a model that the caller built and still holds."""
+            return replace(branch, build=lambda: overrides.on_a_copy(branch.build()))
+
         found = super().branches(parameters, overrides)
-        if self._model is None or not self._model.is_constructed():
-            return found
-        return {name: Branch(lambda: overrides.on_a_copy(self._model)) for name in found}
+        return {name: protected(branch) for name, branch in found.items()}
 
     @cached_property
     def digest(self) -> str:  # type: ignore[override]

@@ -8,7 +8,12 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
-from salmonopt.modelling.names import dotted_name, mutable_params, numeric_members
+from salmonopt.modelling.names import (
+    dotted_name,
+    has_unmade_members,
+    mutable_params,
+    numeric_members,
+)
 from salmonopt.patches import Wrapper, params_set_through
 
 
@@ -18,6 +23,7 @@ class Overrides:
 
     values: Mapping[str, float] = field(default_factory=dict)
     shifts: Mapping[str, float] = field(default_factory=dict)
+    _seen: set[str] = field(default_factory=set, init=False, compare=False)  # while applied
 
     def applied(self) -> AbstractContextManager[None]:
         if not self.values and not self.shifts:
@@ -30,7 +36,7 @@ class Overrides:
             was_busy, busy = busy, True
             try:
                 for member in action():
-                    self._set(member)
+                    self._seen.add(self._set(member))
             finally:
                 busy = was_busy
 
@@ -50,15 +56,20 @@ class Overrides:
         return params_set_through(construct_and_set, assign_and_set)
 
     def on_a_copy(self, model: Any) -> Any:
-        """For a model that is built already; the model itself if there is nothing to set."""
-        if not self.values and not self.shifts:
+        """For a model that may be the caller's own, with Params that were made beforehand.
+
+        It is copied only if setting or reading those would change it.
+        """
+        unset = {*self.values, *self.shifts} - self._seen
+        if not unset and not has_unmade_members(model):
             return model
         copy = model.clone()
         for member in mutable_params(copy):
-            self._set(member)
+            if dotted_name(member) in unset:
+                self._set(member)
         return copy
 
-    def _set(self, member: Any) -> None:
+    def _set(self, member: Any) -> str:
         name = dotted_name(member)
         if name in self.values:
             value = self.values[name]
@@ -67,3 +78,4 @@ class Overrides:
             member.set_value(int(value) if whole else value)
         if name in self.shifts:
             member.set_value(member.value + self.shifts[name])
+        return name

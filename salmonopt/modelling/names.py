@@ -54,11 +54,24 @@ def _with_index(name: str, index: Any) -> str:
     return ".".join([name, *map(str, index if isinstance(index, tuple) else [index])])
 
 
+def _has_defaults(param: Any) -> bool:
+    has_default = param.default() is not pyo.Param.NoValue
+    return bool(param.mutable and has_default and param.index_set().isfinite())
+
+
+def has_unmade_members(model: Any) -> bool:
+    """Whether listing its Params would add members to it."""
+    return any(
+        _has_defaults(param) and len(list(param.sparse_keys())) < len(param.index_set())
+        for param in model.component_objects(pyo.Param, active=True)
+    )
+
+
 def numeric_members(param: Any) -> list[Any]:
     """Those of a mutable Param; an immutable one is only a table of constants."""
     if not param.mutable:
         return []
-    if param.default() is not pyo.Param.NoValue and param.index_set().isfinite():
+    if _has_defaults(param):
         list(param.values())  # members that take the default exist only once asked for
     return [
         member
