@@ -25,7 +25,7 @@ TUNING = options.Continuation
 
 
 def answer_every_row(state: SearchState) -> None:
-    for row in far_apart(state.positions, TUNING.first_cold_starts):
+    for row in state.problem.cold_rows or far_apart(state.positions, TUNING.first_cold_starts):
         cold_start(state, row)
     every = np.arange(state.pool.rows)
     if len(_unanswered(state, every)) > TUNING.coarse_from:

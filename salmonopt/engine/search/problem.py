@@ -20,6 +20,7 @@ class Problem:
 
     `positions` places the rows in a unit cube, and `row_names` names them in the log. `initial`
     gives the modeller's own start at a row. `hints` may raise an InputError, which then only warns.
+    The `cold_rows` get a cold start. By default, a few that are far apart do.
     """
 
     p: Mapping[Branch, np.ndarray]
@@ -27,6 +28,7 @@ class Problem:
     row_names: np.ndarray | None = None
     initial: Callable[[Branch, int], Sequence[float]] = lambda branch, _: branch.translation.initial
     hints: Callable[[Branch, int], Sequence[Scan]] = lambda branch, _: ()
+    cold_rows: Sequence[int] = ()
 
 
 class SearchState:
