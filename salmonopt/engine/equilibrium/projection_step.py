@@ -75,11 +75,14 @@ class Step:
 
     def _convergence(self, residuals: ca.SX, derivatives: ca.SX) -> Convergence:
         (equations, variables), (_, group, count) = self._pattern, self._groups
-        by_stock = self._is_stock[variables]
+        holds_stock = self._is_stock[variables]
+        # Where a group has more stock variables than equations, some are in effect controls.
+        stocks = np.bincount(self._groups.of_variable, self._is_stock, count)
+        by_stock = holds_stock & (stocks <= np.bincount(group, minlength=count))[group[equations]]
         to_crowding = sum_in(equations[by_stock], len(group), pick(derivatives, by_stock))
         to_controls = ca.fabs(pick(derivatives, ~by_stock))
         sensitivity = ca.fabs(to_crowding) + sum_in(equations[~by_stock], len(group), to_controls)
-        is_balance = np.bincount(equations, by_stock, len(group)) > 0
+        is_balance = np.bincount(equations, holds_stock, len(group)) > 0
         largest = largest_in(group[is_balance], count, pick(sensitivity, is_balance))
         largest += 1.0 * (np.bincount(group, is_balance, count) == 0)
         is_defined = is_finite(sum_in(group, count, ca.fabs(residuals) + sensitivity))
