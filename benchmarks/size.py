@@ -67,8 +67,9 @@ with tempfile.TemporaryDirectory() as folder:
         pairs = [list(map(measured, commands)) for _ in range(1 if size > 10_000 else 3)]
         ours, theirs = (min(runs) for runs in zip(*pairs, strict=True))
         print(
-            f"{kind:12}{size:8,}: {ours[0]:5.1f} s against {theirs[0]:5.1f}, {ours[0] / theirs[0]:4.1f} "
-            f"times; {ours[1]:5.0f} MB against {theirs[1]:4.0f}, {ours[1] / theirs[1]:.1f} times; "
+            f"{kind:12}{size:8,}: {ours[0]:5.1f} s against {theirs[0]:5.1f}, "
+            f"{ours[0] / theirs[0]:4.1f} times; "
+            f"{ours[1]:5.0f} MB against {theirs[1]:4.0f}, {ours[1] / theirs[1]:.1f} times; "
             f"objectives differ by {abs(ours[2] / theirs[2] - 1):.0e}",
             flush=True,
         )

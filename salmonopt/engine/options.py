@@ -16,10 +16,9 @@ TINY = 1e-300  # added to a size, so that dividing by it is always defined
 
 
 class Tolerance:
-    """All are relative, apart from `absolute`."""
+    """All are relative."""
 
     kkt = 1e-9  # on each KKT residual, and on the Pyomo model's own constraints and objective
-    absolute = 1e-6  # a constraint must also hold to this outright, unless rounding forbids it
     flat = 1e-8  # scaled curvature below this is none, so the optimum is not unique
     surely_feasible = 1e-12  # so far inside `kkt` that the point may stand against an optimum
     rounding = 1e-13  # what a few hundred floating-point operations can lose
@@ -31,6 +30,20 @@ class Tolerance:
     roughly_feasible = 1e-3  # good enough to guide the search, though never to be reported
     roughly_equal = 1e-3  # likewise, for two objectives
     proved_gap = 1e-4  # between an optimum and SCIP's bound, for the word "proved"
+
+
+class Accuracy(NamedTuple):
+    """To which a point is checked."""
+
+    relative: float
+    absolute: float  # a constraint must also hold to this outright, unless rounding forbids it
+    flat: float
+    size_at_zero: float  # a variable at zero counts as this share of its usual size
+
+
+EXACT = Accuracy(Tolerance.kkt, 1e-6, Tolerance.flat, 1e-4)  # of a polished optimum
+# Of IPOPT's own point. Its defaults stop at 1e-8 in its own scaling, and at 1e-4 outright.
+IPOPTS_ACCURACY = Accuracy(1e-6, 1e-4, 1e-4, 1)
 
 
 class Zero:
@@ -68,7 +81,7 @@ class Scope:
     """Past either of these, the search is cut short, and the result says so."""
 
     decisions = 60  # a few hundred sampled points say little of more dimensions than this
-    variables = 1000  # past this, projecting the sample costs many times the solve itself
+    size = 1000  # variables, or constraints. Past this, a sample costs many times the solve itself.
 
 
 class StepLimits(NamedTuple):
@@ -114,9 +127,10 @@ class LinearAlgebra:
     dense_if_few = 90  # ...so they are solved densely up to this size
     dense_if_many = 40  # and a larger batch up to this one
     most_padding = 4  # a ragged sum is padded to a table unless that makes it so much larger
-    largest_eigenproblem = 1200  # variables, for which a dense decomposition takes a second
+    largest_eigenproblem = 1200  # variables and constraints: a dense decomposition of 0.2 s
     rank = 1e-11  # a smaller singular value of a scaled Jacobian counts as zero
     dependent = 1e-14  # likewise a pivot of JJᵀ, which squares them but is itself rounded
+    dense_line = 10  # times the root of its size: a row with more entries would fill the factors
     primal_regularisation = 1e-11  # δ of the KKT system: too small to slow Newton's method
     dual_regularisation = 1e-14  # its γ
     least_terms = 1e-10  # of the largest, so that a variable with no terms can still be scaled
@@ -131,13 +145,13 @@ class Translation:
 
 class Checks:
     negligible_terms = 1e-6  # of the largest: times `kkt`, that is their rounding error
-    size_at_zero = 1e-4  # of its usual size, so that rounding in a variable at zero is excused
     largest_size = 1e10  # times its start. A variable that has diverged excuses no more than this.
     last_digit = 4e-16  # the step inside a bound that is not zero, at which a limit is taken
     further_inside = 1e3  # times that step, to see whether a gradient has a limit
     diverging = 1e-2  # it has none if it changes by this share between the two
     attainable = 1e-8  # of the objective's terms: the most that one more Newton step may gain
     past_a_spike = 1e-2  # of each variable's size: how far downhill its curvature is taken again
+    beside_objective = 1e-6  # of its terms: the most that huge multipliers may leave in a gradient
     curvature_penalty = 1e5  # on JᵀJ. A larger one would round away curvature of size `flat`.
     sparse_curvature_penalty = 1e7  # for a second try, where eigenvalues are too costly
     sparse_curvature_margins = (-1e-5, 1e-7)  # then, for semidefinite and for definite
@@ -194,6 +208,7 @@ class Newton:
     revisions = 2  # of its active set. A start that needs more goes to another solver.
     polish_steps = 60  # after IPOPT. Toward a degenerate optimum, convergence is only linear.
     polish_revisions = 12  # the late years of a path can need many
+    large_polish_steps = 15  # in all, on a large model, where each costs about one of IPOPT's
     unconverged_steps = 25  # where IPOPT did not converge, more seldom help
     short_steps = 10  # from a point that IPOPT did not take for an optimum
     releases = 3  # doubtful members of the active set that are let go in turn

@@ -27,6 +27,7 @@ def test_each_start_has_its_source_solver_iterations_and_ending(cli, formulation
         "starts": len(starts),
         "best_from": "the sample",
         "cut_short": [],
+        "polished": True,
     }
 
 

@@ -43,7 +43,7 @@ def test_definiteness(coupling, is_definite):
     matrix = np.array([[1, coupling], [coupling, 1]])
     assert linear.is_definite_dense(matrix[None].copy())[0] == is_definite
     sparse = linear.as_sparse(np.nonzero(matrix), matrix.ravel(), 2, 2)
-    assert linear.is_definite_sparse(sparse) == is_definite
+    assert linear.nonpositive_eigenvalues(sparse) == (not is_definite)
 
 
 def test_the_size_of_an_expression_is_that_of_its_terms():

@@ -12,6 +12,11 @@ from salmonopt.engine.sensitivity.reader import Reading, reader_of
 from salmonopt.engine.translate.labels import Label
 from salmonopt.modelling.names import count
 
+APPROXIMATE = (
+    "This is IPOPT's own point, which could not be polished to the exact optimum. It was checked "
+    "and priced at IPOPT's accuracy, about six digits, and a value on a bound may lie just "
+    "inside it."
+)
 NOT_UNIQUE = (
     "The optimum is not unique: other values of the variables give the same objective, to within "
     "rounding."
@@ -25,7 +30,7 @@ PRICES_NOT_UNIQUE = (
 def checks_of(outcome: Outcome) -> dict[str, Any]:
     """Of the best optimum. It is not unique if any other that was found ties with it."""
     best = outcome.best.optimum
-    others = (k for attempt in outcome.attempts for k in attempt.optima if k is not best)
+    others = (optimum for optimum in outcome.optima if optimum is not best)
     is_tied = any(not other.beaten_by(best.f, Tolerance.same_value) for other in others)
     return best.report.of(0) | ({"unique_optimum": False} if is_tied else {})
 
@@ -35,7 +40,8 @@ def warnings_of(
 ) -> list[str]:
     """About the best optimum, of which this is the `reading`."""
     reader, checks = reader_of(outcome.best.disjunct), checks_of(outcome)
-    found = [] if checks["unique_optimum"] else [NOT_UNIQUE]
+    found = [] if outcome.best.optimum.is_exact else [APPROXIMATE]
+    found += [] if checks["unique_optimum"] else [NOT_UNIQUE]
     if infinite := no_finite_price(reader.prices.labels, reading.prices[0]):
         found.append(infinite)
     elif not checks["unique_multipliers"] and not has_one_sided_prices:
@@ -92,4 +98,5 @@ def search_summary(outcome: Outcome) -> dict[str, Any]:
         "starts": sum(attempt.starts for attempt in outcome.attempts),
         "best_from": outcome.best.optimum.source if outcome.status == "optimal" else None,
         "cut_short": cut_short(outcome),
+        "polished": outcome.best.optimum.is_exact if outcome.status == "optimal" else None,
     }

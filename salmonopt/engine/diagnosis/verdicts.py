@@ -69,7 +69,7 @@ def verdict_of(outcome: Outcome) -> Verdict:
     if trace.is_on():
         reasons = [verdict.message] * bool(verdict.message)
         if outcome.ranked:
-            best, count = outcome.best, outcome.pool.counts()[outcome.row]
+            best, count = outcome.best, len(outcome.optima)
             reasons.append(
                 f"The best local optimum of {count} is {best.objective:.10g}, on "
                 f"{title(best.attempt.local_optima)}, from: {best.optimum.source}"

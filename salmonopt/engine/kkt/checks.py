@@ -3,7 +3,8 @@
 1. The first-order KKT residuals are within the tolerance, and no stock has all but vanished.
 2. The second-order necessary condition holds: the reduced Hessian ZᵀHZ is positive
    semidefinite, where Z spans the moves that keep every priced constraint on its bound.
-3. The point is not on a kink, nor out on a tail where the objective only levels off.
+3. The point is not on a kink, nor out on a tail where the objective only levels off, and the
+   residuals are small beside the objective too, however large the multipliers are.
 4. The Pyomo model itself confirms that it is feasible and has this objective.
 
 The optimum is unique if ZᵀHZ is definite, and the multipliers are if LICQ holds.
@@ -11,7 +12,7 @@ The optimum is unique if ZᵀHZ is definite, and the multipliers are if LICQ hol
 Reference: Nocedal and Wright (2006), "Numerical Optimization", sections 12.3 and 12.5.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ import numpy as np
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.kkt.system import KKTSystem
 from salmonopt.engine.kkt.termination import Termination
-from salmonopt.engine.nlp.linear import largest_by
+from salmonopt.engine.nlp.linear import largest_by, sum_by
 from salmonopt.engine.nlp.points import worst
-from salmonopt.engine.options import Checks, LinearAlgebra, Tolerance, Zero
+from salmonopt.engine.options import EXACT, Accuracy, Checks, LinearAlgebra, Tolerance, Zero
 
 RESIDUALS = ("feasibility", "stationarity", "multiplier_signs", "complementarity")
 
@@ -54,7 +55,10 @@ def check(residuals: KKTResiduals, held: np.ndarray | None = None) -> KKTReport:
     """Curvature is not checked along the variables that are `held`."""
     first_order = [getattr(residuals, name) for name in RESIDUALS]
     is_kkt = (np.max(first_order, axis=0) <= Tolerance.kkt) & ~vanished(residuals).any(axis=1)
-    semidefinite, definite = _second_order(residuals, is_kkt, held)
+    semidefinite, definite, licq = np.zeros((3, len(is_kkt)), bool)
+    if is_kkt.any():
+        semidefinite, definite = second_order(residuals, is_kkt, EXACT, held)
+        licq = has_licq(residuals)
     passed, fault = is_kkt & semidefinite, np.full(len(is_kkt), None, object)
     if passed.any():
         fault[passed] = _faults(residuals if passed.all() else residuals.take(passed))
@@ -62,38 +66,48 @@ def check(residuals: KKTResiduals, held: np.ndarray | None = None) -> KKTReport:
     feasibility, stationarity, signs, complementarity = first_order
     return KKTReport(
         *(feasibility, stationarity, signs, complementarity),
-        *(semidefinite, definite, _has_licq(residuals), passed, fault),
+        *(semidefinite, definite, licq, passed, fault),
     )
 
 
-def _second_order(
-    residuals: KKTResiduals, is_kkt: np.ndarray, held: np.ndarray | None
+def second_order(
+    residuals: KKTResiduals, is_kkt: np.ndarray, accuracy: Accuracy, held: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whether the reduced Hessian is positive semidefinite, and whether it is definite."""
     nlp, bounds, signs = residuals.nlp, residuals.bounds, residuals.wrong_signs
     # A bound with no price holds nothing back, so curvature is checked across it too.
-    movable = residuals.free | ((signs.bounds > -Tolerance.kkt) & (bounds.lower < bounds.upper))
-    priced = nlp.equality | (signs.constraints < -Tolerance.kkt)
+    movable = residuals.free | ((signs.bounds > -accuracy.relative) & (bounds.lower < bounds.upper))
+    priced = nlp.equality | (signs.constraints < -accuracy.relative)
     system = KKTSystem(residuals, movable if held is None else movable & ~held, priced)
     definite = system.curvature_exceeds(Tolerance.flat, Checks.curvature_penalty)
     semidefinite, doubtful = definite.copy(), np.flatnonzero(is_kkt & ~definite)
-    if nlp.n <= LinearAlgebra.largest_eigenproblem:
+    if nlp.n + nlp.m <= LinearAlgebra.largest_eigenproblem:
         least = np.array([system.least_curvature(point) for point in doubtful.tolist()])
-        semidefinite[doubtful], definite[doubtful] = least > -Tolerance.flat, least > Tolerance.flat
+        semidefinite[doubtful], definite[doubtful] = least > -accuracy.flat, least > Tolerance.flat
     elif len(doubtful):
-        semidefinite, definite = (
-            system.curvature_exceeds(margin, Checks.sparse_curvature_penalty)
-            for margin in Checks.sparse_curvature_margins
-        )
+        below, above = Checks.sparse_curvature_margins
+        definite = system.curvature_exceeds(above, Checks.sparse_curvature_penalty)
+        semidefinite = definite | ~system.hessian.any(axis=1)
+        if not semidefinite.all():
+            margin = min(below, -accuracy.flat)
+            semidefinite = system.curvature_exceeds(margin, Checks.sparse_curvature_penalty)
     return semidefinite, definite
 
 
-def _has_licq(residuals: KKTResiduals) -> np.ndarray:
+def has_licq(residuals: KKTResiduals) -> np.ndarray:
     touching = residuals.active | (residuals.violation > -Tolerance.kkt)
-    system = KKTSystem(residuals, residuals.clearance > Tolerance.kkt, touching, by_terms=False)
-    return np.asarray(
-        system.has_independent_constraints() & (system.active == touching).all(axis=1)
-    )
+    movable = residuals.free & (residuals.clearance > Tolerance.kkt)
+    system = KKTSystem(residuals, movable, touching, by_terms=False)
+    is_independent = system.has_independent_constraints()
+    return np.asarray(is_independent & (system.active == touching).all(axis=1))
+
+
+def objective_scale(residuals: KKTResiduals) -> np.ndarray:
+    """The size of the objective's own largest terms, in current value, with no multipliers."""
+    points = residuals.points
+    size = np.where(residuals.infinite_gradient, 0, residuals.size)
+    unpriced = residuals.nlp.second_order(residuals.evaluated_at, 0 * points.y, points.p, size)
+    return worst(np.nan_to_num(unpriced.term_size, posinf=0) / residuals.bounds.weight)
 
 
 def vanished(residuals: KKTResiduals) -> np.ndarray:
@@ -118,6 +132,7 @@ def _faults(residuals: KKTResiduals) -> np.ndarray:
     own_y = np.abs(points.y[:, : model.constraint_size.shape[1]])
     at_stake = model.f_size + (own_y * model.constraint_size).sum(axis=1)
     faults[_can_still_gain(residuals, at_stake)] = Termination.STATIONARITY
+    faults[_is_hidden_by_multipliers(residuals)] = Termination.STATIONARITY
     faded = residuals.term_size < Tolerance.kkt * residuals.weighted_scale
     faults[runaways(residuals, faded).any(axis=1)] = Termination.UNATTAINED
     if nlp.has_kinks:
@@ -125,6 +140,44 @@ def _faults(residuals: KKTResiduals) -> np.ndarray:
         faults[on_kink.any(axis=1)] = Termination.KINK
     faults[~model.agrees(residuals.f)] = Termination.UNCONFIRMED
     return faults
+
+
+def _is_hidden_by_multipliers(residuals: KKTResiduals) -> np.ndarray:
+    """Whether the gradient, or its rounding error, is small only beside terms that cancel.
+
+    Where constraints only touch, Newton's method leaves the multipliers lagging as they grow. So
+    a point in doubt is tried again, with the multipliers that fit it best.
+    """
+    if not residuals.points.y.any():
+        return np.zeros(len(residuals.points), bool)
+    is_hidden = _is_large_beside_objective(residuals)
+    if is_hidden.any():
+        is_hidden[is_hidden] = _is_large_beside_objective(refitted(residuals.take(is_hidden)))
+    return is_hidden
+
+
+def refitted(residuals: KKTResiduals, unpriced: np.ndarray | bool = False) -> KKTResiduals:
+    """With the multipliers that best cancel the gradient of free and `unpriced` variables."""
+    system = KKTSystem(residuals, residuals.free | unpriced, residuals.active, by_terms=False)
+    system.hessian = np.zeros(system.hessian.shape)  # only the multipliers are to move
+    change = system.solve(residuals.gradient, 0 * residuals.g).dy
+    return residuals.at(replace(residuals.points, y=residuals.points.y + change))
+
+
+def _is_large_beside_objective(residuals: KKTResiduals) -> np.ndarray:
+    nlp, points = residuals.nlp, residuals.points
+    constraints, variables = nlp.jacobian_pattern
+    terms = np.nan_to_num(np.abs(residuals.jacobian * points.y[:, constraints]), posinf=0)
+    rounding = np.finfo(float).eps * sum_by(variables, nlp.n, terms)
+    downhill = np.where(
+        residuals.free, np.abs(residuals.gradient), points.active_bounds * residuals.gradient
+    )
+    can_move = (residuals.bounds.lower < residuals.bounds.upper) & ~residuals.infinite_gradient
+    doubt = worst(
+        np.where(can_move, downhill + rounding, 0) * residuals.size / residuals.bounds.weight
+    )
+    is_large = doubt > Checks.beside_objective * objective_scale(residuals)
+    return np.asarray(is_large | (residuals.multiplier_signs > Tolerance.kkt))
 
 
 def _can_still_gain(residuals: KKTResiduals, at_stake: np.ndarray) -> np.ndarray:

@@ -92,8 +92,8 @@ class KKTSystem:
             hessian, jacobian = self._dense_pair(slice(None))
             penalised = hessian + penalty * np.einsum("kri,krj->kij", jacobian, jacobian)
             return linear.is_definite_dense(linear.plus_diagonal(penalised, shift))
-        penalised = (h + penalty * (j.T @ j) for h, j in map(self._sparse_pair, range(len(shift))))
-        return _each_is_definite(penalised, shift)
+        pairs = zip(map(self._sparse_pair, range(len(shift))), shift, strict=True)
+        return np.array([_is_definite_with(h + sparse.diags(s), j, penalty) for (h, j), s in pairs])
 
     def has_independent_constraints(self) -> np.ndarray:
         """The linear independence constraint qualification (LICQ), from the pivots of JJᵀ."""
@@ -102,8 +102,14 @@ class KKTSystem:
             jacobian = self._dense_pair(slice(None))[1]
             products = np.einsum("kir,kjr->kij", jacobian, jacobian)
             return linear.is_definite_dense(linear.plus_diagonal(products, shift))
-        jacobians = (self._sparse_pair(point)[1] for point in range(len(shift)))
-        return _each_is_definite((j @ j.T for j in jacobians), shift)
+        are_few = self.active.sum(axis=1) <= self.free.sum(axis=1)
+        return np.array(
+            [
+                are_few[k]
+                and _is_definite_with(sparse.diags(shift[k]), self._sparse_pair(k)[1].T, 1)
+                for k in range(len(shift))
+            ]
+        )
 
     def least_curvature(self, point: int) -> float:
         """The smallest eigenvalue of the reduced Hessian itself."""
@@ -129,6 +135,17 @@ class KKTSystem:
         )
 
 
-def _each_is_definite(matrices: Any, shifts: np.ndarray) -> np.ndarray:
-    pairs = zip(matrices, shifts, strict=True)
-    return np.array([linear.is_definite_sparse(a + sparse.diags(s)) for a, s in pairs], bool)
+def _is_definite_with(matrix: Any, rows: Any, penalty: float) -> bool:
+    """Whether matrix + penalty·rowsᵀ·rows is positive definite.
+
+    A dense row would make that product dense, so it borders the matrix instead. Each such row
+    then accounts for exactly one negative eigenvalue.
+    """
+    rows = rows.tocsr()
+    rows.eliminate_zeros()
+    is_dense = linear.are_dense(rows)
+    thin, border = rows[~is_dense], rows[is_dense] * np.sqrt(penalty)
+    matrix = matrix + penalty * (thin.T @ thin)
+    if is_dense.any():
+        matrix = sparse.bmat([[matrix, border.T], [border, -sparse.identity(is_dense.sum())]])
+    return linear.nonpositive_eigenvalues(matrix) == is_dense.sum()

@@ -6,6 +6,7 @@ from enum import Enum
 class Termination(Enum):
     OPTIMAL = "a local optimum"
     NEAR_KNOWN = "dropped, as it was heading for a known optimum"
+    NO_BETTER = "no better than the best optimum so far"
     # What stopped the solver.
     UNBOUNDED = "the objective improves without limit"
     DIVERGED = "the variables diverged before any point was feasible"

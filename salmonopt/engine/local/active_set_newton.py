@@ -21,12 +21,19 @@ Checked = tuple[KKTResiduals, KKTReport]
 
 
 class ActiveSetNewton:
-    """Its methods move the points in place. `iterations` counts the steps of the slowest."""
+    """Its methods move the points in place. `iterations` counts the steps of the slowest.
+
+    All its calls together take no more steps than its `budget`.
+    """
 
     residuals_type = KKTResiduals
 
-    def __init__(self, nlp: NLP) -> None:
-        self.nlp, self.iterations = nlp, 0
+    def __init__(self, nlp: NLP, budget: float = np.inf) -> None:
+        self.nlp, self.budget, self.iterations = nlp, budget, 0
+
+    @property
+    def is_spent(self) -> bool:
+        return self.iterations >= self.budget
 
     def solve(self, points: Points, steps: int, revisions: int) -> Checked:
         """Converge in up to so many steps, as often as the active set is revised; then check."""
@@ -34,7 +41,7 @@ class ActiveSetNewton:
         points.x = bounds.clip(points.x)
         for revisions_left in range(revisions, -1, -1):
             residuals = self.converge(points, steps, stop_at_bounds=True)
-            if not revisions_left or not self._revise_active_set(residuals):
+            if not revisions_left or self.is_spent or not self._revise_active_set(residuals):
                 break
         return self.checked(residuals)
 
@@ -57,7 +64,7 @@ class ActiveSetNewton:
             is_gaining = (error > Tolerance.kkt) | (error < Newton.least_progress * previous)
             goes_on = np.isfinite(error) & (error > Tolerance.exact) & is_gaining
             goes_on &= (current.x >= Zero.gone * current.typical)[:, may_vanish].all(axis=1)
-            if not goes_on.any():
+            if self.is_spent or not goes_on.any():
                 if len(moving) < len(points):
                     break
                 residuals.points = points

@@ -27,9 +27,11 @@ def polish(
     nlp: NLP, p: np.ndarray, run: IpoptRun, typical: np.ndarray, steps: int | None = None
 ) -> Checked:
     """With a number of `steps`, or if IPOPT did not converge, only a short polish is tried."""
-    point, doubtful = _likely_active_set(nlp, p, run)
+    point, doubtful = likely_active_set(nlp, p, run)
     point.typical = typical[None]
-    newton = ActiveSetNewton(nlp)
+    # A path has no other way to its late periods, which IPOPT cannot resolve.
+    is_rationed = nlp.is_large and not nlp.structure.has_periods
+    newton = ActiveSetNewton(nlp, Newton.large_polish_steps if is_rationed else np.inf)
     if steps or not run.converged:
         return newton.solve(point, steps or Newton.unconverged_steps, Newton.releases)
     if found := solve_with_zero_states(nlp, point):
@@ -39,7 +41,7 @@ def polish(
         return residuals, report
     if (repelled := _repelled_from_zero(residuals)).any():
         return polish(KeepPositive(nlp, repelled).nlp, p, run, typical)
-    if vanished(residuals).any() or _has_diverged(residuals, report):
+    if newton.is_spent or vanished(residuals).any() or _has_diverged(residuals, report):
         return residuals, report
     # Next to a corner, more can seem to be active than can hold at once: release each in turn.
     for k in doubtful[: Newton.releases]:
@@ -54,7 +56,7 @@ def polish(
     return residuals, report
 
 
-def _likely_active_set(nlp: NLP, p: np.ndarray, run: IpoptRun) -> tuple[Points, np.ndarray]:
+def likely_active_set(nlp: NLP, p: np.ndarray, run: IpoptRun) -> tuple[Points, np.ndarray]:
     """Also gives its doubtful members, least sure first, counting variables, then constraints."""
     point = replace(Points.at(run.x[None], p[None], nlp.m), y=run.y[None].copy())
     point.typical = run.scale[None]

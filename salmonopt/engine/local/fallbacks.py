@@ -9,19 +9,23 @@ Each fallback is tried only if those before it have not settled the matter.
 5. *A box trust region*: IPOPT's first steps can leave a narrow valley for a worse one. So solve
    within |x − start| ≤ radius·scale, move the box if that is a gain, and shrink it if not.
 
+Where IPOPT converges but the polish cannot improve on its point, that point is checked as it
+stands, and kept aside as an `approximate` optimum.
+
 Reference: Conn, Gould and Toint (2000), "Trust-Region Methods", chapter 6.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from salmonopt.engine.kkt.checks import KKTReport, vanished
+from salmonopt.engine.kkt.interior_checks import check_interior
 from salmonopt.engine.kkt.multiplier_selection import on_its_corner
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.kkt.termination import Termination
-from salmonopt.engine.local.crossover import polish
+from salmonopt.engine.local.crossover import likely_active_set, polish
 from salmonopt.engine.local.ipopt import IpoptRun, IpoptSettings
 from salmonopt.engine.local.results import Incumbent, Optimum
 from salmonopt.engine.local.rolling_horizon import run_in_windows
@@ -31,6 +35,7 @@ from salmonopt.engine.options import Ipopt, Newton, Tolerance, TrustRegion, Zero
 
 AT_AN_OPTIMUM = Termination.OPTIMAL, Termination.NEAR_KNOWN
 WITHOUT_OPTIMUM = Termination.INFEASIBLE, Termination.UNBOUNDED
+REFUTED = Termination.KINK, Termination.UNATTAINED
 
 
 @dataclass
@@ -65,6 +70,7 @@ class LocalSolve:
         self.nlp, self.p, self.known, self.limit = nlp, p, known, limit
         self.incumbent = incumbent or Incumbent(nlp, p)
         self.optima: list[Optimum] = []
+        self.approximate: Optimum | None = None
         self.methods: list[str] = []
         self.iterations = 0
 
@@ -74,6 +80,8 @@ class LocalSolve:
         """`scale` gives the variables' magnitudes, where the start itself does not."""
         is_optional = self.limit is not None and self._has_best_optimum
         ending, typical = self._scaled_ipopt(start, scale, 0 if is_optional else Ipopt.retries)
+        if self._is_as_good_as_affordable:
+            return ending
         if not ending.is_at_an_optimum and not is_optional:
             ending = self._polish_the_start(start, typical) or ending
         if self.nlp.structure.has_periods:  # the rest cannot resolve a path's late periods
@@ -84,6 +92,20 @@ class LocalSolve:
         if trust_region and is_bounded and self._is_unexplained(start, ending.x):
             ending = self._trust_region(start, typical) or ending
         return ending
+
+    def solve_plainly(self, start: np.ndarray) -> Ending:
+        """Plain IPOPT alone. Its point is polished only if it may beat the known optima."""
+        run = self._run_plainly(start)
+        if self.known and not self.known[0].beaten_by(self._f_if_feasible(run)):
+            return Ending(Termination.NO_BETTER, run.x)
+        return self._finish(run, run.scale)
+
+    def _f_if_feasible(self, run: IpoptRun) -> float:
+        """To the first order. IPOPT gains a little by breaking constraints a little."""
+        (f, g), bounds = self.nlp.values(run.x[None], self.p[None]), self.nlp.bounds_at(self.p)
+        return float(
+            f[0, 0] + np.abs(run.y * (g[0] - np.clip(g[0], bounds.g_lower, bounds.g_upper))).sum()
+        )
 
     def _scaled_ipopt(
         self, start: np.ndarray, scale: np.ndarray | None, retries: int
@@ -108,7 +130,14 @@ class LocalSolve:
             ending = self._finish(run, np.where(is_dated, run.scale, typical))
         return ending, typical
 
+    @property
+    def _is_as_good_as_affordable(self) -> bool:
+        nlp = self.nlp
+        return self.approximate is not None and nlp.is_large and not nlp.structure.has_periods
+
     def _deserves_a_retry(self, ending: Ending, run: IpoptRun) -> bool:
+        if self._is_as_good_as_affordable:
+            return False
         if ending.termination in (*AT_AN_OPTIMUM, *WITHOUT_OPTIMUM, Termination.UNDEFINED):
             return False
         lost = ending.vanished is not None and ending.vanished[self.nlp.structure.in_equilibrium]
@@ -127,13 +156,16 @@ class LocalSolve:
         return ending.termination in (*AT_AN_OPTIMUM, Termination.STOCK_VANISHED, Termination.KINK)
 
     def _plain_ipopt(self, start: np.ndarray, typical: np.ndarray) -> Ending:
+        run = self._run_plainly(start)
+        return self._finish(run, np.where(self.nlp.positive, typical, run.scale))
+
+    def _run_plainly(self, start: np.ndarray) -> IpoptRun:
         nlp = self.nlp
         # IPOPT can hop across a kink for ever, and a stock that may be zero can leave no solution.
         may_cycle = nlp.has_kinks or (nlp.structure.is_stock & ~nlp.positive).any()
         patience = Ipopt.first_iterations if may_cycle else np.inf
         settings = IpoptSettings(Ipopt.plain_iterations, patience, plain=True)
-        run = self._ipopt("plain IPOPT", start, None, settings)
-        return self._finish(run, np.where(nlp.positive, typical, run.scale))
+        return self._ipopt("plain IPOPT", start, None, settings)
 
     def _is_unexplained(self, start: np.ndarray, end: np.ndarray) -> bool:
         """Whether this start is feasible, and better than where it led and than every optimum."""
@@ -191,11 +223,25 @@ class LocalSolve:
         residuals, report = on_its_corner(*polish(self.nlp, self.p, run, typical, steps))
         if report.passed[0]:
             self.optima.append(Optimum.of(residuals, report))
+        if run.converged and steps is None and not run.is_on_its_box:
+            self._keep_unpolished(run, typical, report)
+        if report.passed[0]:
             return Ending(Termination.OPTIMAL, residuals.points.x[0])
         if residuals.feasibility[0] <= Tolerance.surely_feasible:
             self.incumbent.offer(residuals.points.x, typical)
         self.incumbent.offer(run.x[None], typical)
         return self._failure(run, typical, residuals, report)
+
+    def _keep_unpolished(self, run: IpoptRun, typical: np.ndarray, report: KKTReport) -> None:
+        """Unless an exact optimum is as good, or the polish has shown the point to be none."""
+        if report.termination(0) in REFUTED:
+            return
+        f = self._f_if_feasible(run)
+        others = *self.known[:1], *self.optima, *filter(None, [self.approximate])
+        if all(other.beaten_by(f) for other in others):
+            point = replace(likely_active_set(self.nlp, self.p, run)[0], typical=typical[None])
+            if found := check_interior(self.nlp, point):
+                self.approximate = Optimum.approximate(found)
 
     def _failure(
         self, run: IpoptRun, typical: np.ndarray, residuals: KKTResiduals, report: KKTReport

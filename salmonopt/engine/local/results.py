@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from salmonopt.engine.kkt.checks import KKTReport
+from salmonopt.engine.kkt.interior_checks import Approximate
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.local.active_set_newton import ActiveSetNewton, Checked
 from salmonopt.engine.nlp.points import Points
@@ -54,16 +55,27 @@ class LocalResult:
 
 @dataclass(eq=False)
 class Optimum:
-    """One point that passed every check, as a `result` of one row, and the source of its start."""
+    """One point that passed every check, as a `result` of one row, and the source of its start.
+
+    One that could not be polished is not exact, and its f may be off by its `error`.
+    """
 
     nlp: NLP
     result: LocalResult
     source: str = ""
+    is_exact: bool = True
+    error: float = 0.0
 
     @classmethod
     def of(cls, residuals: KKTResiduals, report: KKTReport) -> "Optimum":
         optimum = cls(residuals.nlp, LocalResult.of(residuals, report))
         optimum._checked = residuals, report
+        return optimum
+
+    @classmethod
+    def approximate(cls, found: Approximate) -> "Optimum":
+        optimum = cls.of(found.residuals, found.report)
+        optimum.is_exact, optimum.error = False, found.error
         return optimum
 
     @cached_property
@@ -95,7 +107,7 @@ class Optimum:
         return bool(self.result.unique_optimum[0])
 
     def beaten_by(self, f: float, margin: float = Tolerance.clearly_better) -> bool:
-        return bool(is_better(f, self.f, self.result.scale[0], margin))
+        return bool(is_better(f, self.f - self.error, self.result.scale[0], margin))
 
 
 class Incumbent:

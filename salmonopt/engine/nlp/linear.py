@@ -112,14 +112,31 @@ def is_definite_dense(matrices: np.ndarray) -> np.ndarray:
     return definite
 
 
-def is_definite_sparse(matrix: Any) -> bool:
-    """By the pivots of a symmetric LU factorisation that keeps to the diagonal."""
-    if not matrix.shape[0]:
-        return True
-    try:
-        factors = splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:
-        return False
-    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
+def are_dense(rows: Any) -> np.ndarray:
+    """Which rows of a sparse matrix have so many entries that its factors would fill up."""
+    return np.asarray(rows.getnnz(axis=1) > LinearAlgebra.dense_line * np.sqrt(rows.shape[1]))
+
+
+def nonpositive_eigenvalues(matrix: Any) -> int | None:
+    """Their number, for a sparse symmetric matrix, by Sylvester's law of inertia.
+
+    The signs are those of the pivots of its sparse part, and of the eigenvalues of the Schur
+    complement of its dense rows. It is None if a pivot is zero.
+    """
+    matrix = matrix.tocsr()
+    matrix.eliminate_zeros()
+    is_dense = are_dense(matrix)
+    thin, complement, count = matrix[~is_dense], matrix[is_dense][:, is_dense].toarray(), 0
+    if thin.shape[0]:
+        try:
+            square, symmetric = thin[:, ~is_dense].tocsc(), {"SymmetricMode": True}
+            factors = splu(square, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=symmetric)
+        except RuntimeError:
+            return None
+        if (factors.perm_r != factors.perm_c).any():
+            return None
+        border, count = thin[:, is_dense].toarray(), int((~(factors.U.diagonal() > 0)).sum())
+        complement = complement - border.T @ factors.solve(border)
+    if not np.isfinite(complement).all():
+        return None
+    return count + int((np.linalg.eigvalsh(complement) <= 0).sum())

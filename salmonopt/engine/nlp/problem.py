@@ -22,7 +22,7 @@ from salmonopt.engine.nlp.linear import Pattern, largest_by, sum_by
 from salmonopt.engine.nlp.points import Bounds, worst
 from salmonopt.engine.nlp.structure import Structure
 from salmonopt.engine.nlp.symbolic import EMPTY, entries_of, pattern_of
-from salmonopt.engine.options import TINY, Tolerance
+from salmonopt.engine.options import EXACT, TINY, Accuracy, Scope, Tolerance
 
 
 class FirstOrder(NamedTuple):
@@ -80,7 +80,12 @@ class ModelCheck(NamedTuple):
 
 class Checker(Protocol):
     def __call__(
-        self, x: np.ndarray, p: np.ndarray, typical: np.ndarray, positive: np.ndarray
+        self,
+        x: np.ndarray,
+        p: np.ndarray,
+        typical: np.ndarray,
+        positive: np.ndarray,
+        accuracy: Accuracy,
     ) -> ModelCheck: ...
 
     def keeping(self, variables: np.ndarray, constraints: np.ndarray) -> "Checker":
@@ -117,6 +122,10 @@ class NLP:
     def decisions(self) -> int:
         """The degrees of freedom: how many variables the equalities leave to be chosen."""
         return max(self.n - int(self.equality.sum()), 0)
+
+    @cached_property
+    def is_large(self) -> bool:
+        return max(self.n, self.m) > Scope.size
 
     @cached_property
     def living(self) -> np.ndarray:
@@ -264,10 +273,10 @@ class NLP:
         return Compiled([self.x, self.p, size], [self.kinks, reach])
 
     def check_against_model(
-        self, x: np.ndarray, p: np.ndarray, typical: np.ndarray
+        self, x: np.ndarray, p: np.ndarray, typical: np.ndarray, accuracy: Accuracy = EXACT
     ) -> ModelCheck | None:
         """None for a problem that the engine made for its own use, such as a window of years."""
-        return self.checker(x, p, typical, self.positive) if self.checker else None
+        return self.checker(x, p, typical, self.positive, accuracy) if self.checker else None
 
 
 def _finite(hessian: np.ndarray) -> np.ndarray:

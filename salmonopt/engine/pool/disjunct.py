@@ -152,6 +152,7 @@ def why_cut_short(nlp: NLP) -> str:
     """Why a model is too large for the full search; or nothing, if it is not."""
     if nlp.decisions > Scope.decisions:
         return f"{nlp.decisions:,} free decisions (the full search takes up to {Scope.decisions})"
-    if nlp.n > Scope.variables:
-        return f"{nlp.n:,} variables (the full search takes up to {Scope.variables:,})"
+    if nlp.is_large:
+        size = f"{nlp.n:,} variables" if nlp.n >= nlp.m else f"{nlp.m:,} constraints"
+        return f"{size} (the full search takes up to {Scope.size:,})"
     return ""

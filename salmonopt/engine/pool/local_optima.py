@@ -87,7 +87,7 @@ class LocalOptima:
 
     def attempt_at(self, row: int) -> "Attempt":
         if row not in self.attempts:
-            self.attempts[row] = Attempt(self, row, Incumbent(self.nlp, self.p[row]))
+            self.attempts[row] = Attempt.new(self, row)
         return self.attempts[row]
 
     def least_f(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -117,7 +117,7 @@ class LocalOptima:
 
 def best_first(optima: list[Optimum]) -> list[int]:
     """Their positions by objective. Of those that tie for the best, the earliest leads."""
-    order = sorted(range(len(optima)), key=lambda k: optima[k].f)
+    order = sorted(range(len(optima)), key=lambda k: optima[k].f + optima[k].error)
     tied = (k for k in order if not optima[k].beaten_by(optima[order[0]].f, Tolerance.same_value))
     leader = min(tied, default=0)
     return sorted(order, key=lambda k: k != leader)
@@ -160,9 +160,14 @@ class Attempt:
     given: list[Start] = field(default_factory=list)
     sample: Subsample | None = None
     has_starts_left: bool = False
+    approximate: Optimum | None = None  # the best point that could not be polished
     is_extinct: bool = False
     contradiction: str = ""
     infeasibility: Infeasibility | None = None
+
+    @classmethod
+    def new(cls, local_optima: LocalOptima, row: int) -> "Attempt":
+        return cls(local_optima, row, Incumbent(local_optima.nlp, local_optima.p[row]))
 
     @property
     def disjunct(self) -> Disjunct:
@@ -175,6 +180,14 @@ class Attempt:
     @property
     def optima(self) -> list[Optimum]:
         return self.local_optima.at(self.row)
+
+    @property
+    def reported(self) -> list[Optimum]:
+        """The exact optima, after an approximate one if that is clearly better than them all."""
+        optima, rough = self.optima, self.approximate
+        if rough and all(optimum.beaten_by(rough.f + rough.error) for optimum in optima):
+            return [rough, *optima]
+        return optima
 
     @property
     def best(self) -> Optimum | None:
@@ -192,7 +205,7 @@ class Attempt:
     def status(self) -> str:
         if self.is_extinct:
             return "extinct"
-        if self.has_best_optimum:
+        if (reported := self.reported) and not reported[0].beaten_by(self.incumbent.f):
             return "optimal"
         if self.contradiction or self.infeasibility:
             return "infeasible"

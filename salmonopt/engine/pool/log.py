@@ -53,6 +53,9 @@ def ipopt_start(
             local_optima.disjunct.variable_labels[k].name for k in np.flatnonzero(ending.vanished)
         ]
         text += f" ({names.abridged(gone, Messages.names)})"
+    if solve.approximate:
+        objective = local_optima.disjunct.sense * solve.approximate.f + 0.0
+        text += f", but IPOPT's own point is an optimum to its accuracy, {objective:.10g}"
     solver = ", then ".join(dict.fromkeys(solve.methods))
     iterations = names.count(solve.iterations, "iteration")
     note(local_optima, attempt.row, f"{source} | {solver} | {iterations} | {text}")

@@ -49,8 +49,14 @@ class Outcome:
     @property
     def ranked(self) -> list[Ranked]:
         """The disjuncts that have an optimum, best first."""
-        solved = [Ranked(a.disjunct, best, a) for a in self.attempts if (best := a.best)]
+        solved = [Ranked(a.disjunct, optima[0], a) for a in self.attempts if (optima := a.reported)]
+        solved = [item for item in solved if not _is_superseded(item, solved)]
         return [solved[k] for k in best_first([item.optimum for item in solved])]
+
+    @property
+    def optima(self) -> list[Optimum]:
+        """Every local optimum of those disjuncts."""
+        return [optimum for item in self.ranked for optimum in item.attempt.reported]
 
     @property
     def best(self) -> Ranked:
@@ -68,6 +74,15 @@ class Outcome:
             return "extinct"
         is_refuted = any(a.status == "infeasible" or _ipopt_finds_it_infeasible(a) for a in alive)
         return "infeasible" if best_seen == math.inf and is_refuted else "failed"
+
+
+def _is_superseded(item: Ranked, solved: list[Ranked]) -> bool:
+    """Whether it is approximate, and another disjunct of its branch has as good an exact one."""
+    rough = item.optimum
+    rivals = (k.optimum for k in solved if k.disjunct.branch is item.disjunct.branch)
+    return not rough.is_exact and any(
+        rival.is_exact and not rival.beaten_by(rough.f + rough.error) for rival in rivals
+    )
 
 
 def _ipopt_finds_it_infeasible(attempt: Attempt) -> bool:

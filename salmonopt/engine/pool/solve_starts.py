@@ -100,16 +100,25 @@ def solve_by_ipopt(
     trust_region: bool = True,
 ) -> list[Optimum]:
     """Gives the optima that it reached, whether or not the pool took them. See `LocalSolve`."""
-    local_optima, row = attempt.local_optima, attempt.row
-    solve = LocalSolve(local_optima.nlp, attempt.p, attempt.optima, attempt.incumbent, limit)
+    solve = LocalSolve(attempt.disjunct.nlp, attempt.p, attempt.optima, attempt.incumbent, limit)
     ending = solve.solve(start, scale, trust_region)
     attempt.endings.append(ending)
     attempt.iterations += solve.iterations
     attempt.starts += 1
-    new = [optimum for optimum in solve.optima if local_optima.add_optimum(row, optimum, source)]
+    is_new = take_up(attempt, solve, source)
     if trace.is_on():
-        log.ipopt_start(attempt, source, solve, ending, bool(new))
+        log.ipopt_start(attempt, source, solve, ending, is_new)
     return solve.optima
+
+
+def take_up(attempt: Attempt, solve: LocalSolve, source: str) -> bool:
+    """Offer the pool what IPOPT has reached. Says whether any exact optimum was new."""
+    rough, before = solve.approximate, attempt.approximate
+    is_better = rough and (before is None or before.beaten_by(rough.f + rough.error))
+    if rough and is_better and attempt.disjunct.admits(rough.point.x)[0]:
+        rough.source, attempt.approximate = source, rough
+    are_new = [attempt.local_optima.add_optimum(attempt.row, k, source) for k in solve.optima]
+    return any(are_new)
 
 
 def _by_newton(local_optima: LocalOptima, starts: Starts) -> Tried:

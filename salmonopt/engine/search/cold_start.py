@@ -6,6 +6,7 @@ For each branch:
 2. Draw a sample. It gives the starts, and shows which sets of stocks may be lost.
 3. Run a multistart on the disjunct of each such set, and then on the neighbouring disjuncts that
    those starts were pressing toward.
+4. Run plain IPOPT from the modeller's own start, unless it has gone first.
 
 If no branch has an optimum, phase I looks for the inequality that cannot be met.
 """
@@ -27,6 +28,7 @@ from salmonopt.engine.search.contradictions import contradiction
 from salmonopt.engine.search.infeasibility import FeasibilitySearch
 from salmonopt.engine.search.multistart import Multistart
 from salmonopt.engine.search.neighbouring_disjuncts import Lead, likely_losses, neighbours_of
+from salmonopt.engine.search.plain_ipopt import try_plain_ipopt
 from salmonopt.engine.search.problem import SearchState
 from salmonopt.engine.starts.designs import inside
 from salmonopt.engine.starts.hints import peaks_of_scans
@@ -63,7 +65,7 @@ def _look_for_a_feasible_point(attempt: Attempt, state: SearchState) -> None:
 
 
 class BranchSearch:
-    """Steps 1 to 3, for one branch at one row."""
+    """Steps 1 to 4, for one branch at one row."""
 
     def __init__(self, state: SearchState, outcome: Outcome, branch: Branch) -> None:
         self.state, self.effort, self.outcome, self.branch = state, state.effort, outcome, branch
@@ -84,12 +86,13 @@ class BranchSearch:
 
     def _prepare_starts(self) -> None:
         nlp, bounds = self.branch.nlp, self.branch.nlp.bounds_at(self.p)
-        own = np.array(self.state.problem.initial(self.branch, self.row), float)
+        self.own = own = np.array(self.state.problem.initial(self.branch, self.row), float)
         is_given = ~np.isnan(own) & ~(nlp.positive & (own <= 0))
         centre = bounds.clip(np.where(is_given, own, inside(bounds.lower, bounds.upper)))
+        self.has_stock_sizes = bool(is_given[nlp.living].all())
         hints, self.given = self._hints(centre), list[Start]()
         # A stock without a starting value could be of any size, and the sample does better.
-        has_a_start = is_given[nlp.living].all() and (is_given.any() or not hints)
+        has_a_start = self.has_stock_sizes and (is_given.any() or not hints)
         if has_a_start or not (hints or nlp.equality.any()):
             self.given.append(Start("the model's own start", centre))
         if not (nlp.living.any() and nlp.equality.any()):  # otherwise the sample projects them
@@ -114,21 +117,34 @@ class BranchSearch:
 
     def run(self, unless_unpromising: bool = False) -> bool:
         """False if it was left unsolved, as having no start and no equilibrium in its sample."""
-        is_large = bool(self.branch.cut_short)
-        if is_large and self.given and not self.effort.uses_every_start:
+        nlp, is_cut_short = self.branch.nlp, bool(self.branch.cut_short)
+        is_plain_first = (nlp.is_large or nlp.is_linear) and not nlp.structure.has_periods
+        if is_plain_first := is_plain_first and self.has_stock_sizes:
+            try_plain_ipopt(self.outcome, self.branch, self.own)
+        if is_cut_short and self.given and not self.effort.uses_every_start:
             self._solve_disjuncts()  # which shows that it lives more cheaply than the test would
-        lives = any(a.best and a.local_optima.nlp.living.any() for a in self.done.values())
-        if not lives and is_extinct(self.branch.equilibria, self.p[None])[0]:
-            self._declare_extinct()
-            return True
-        if unless_unpromising and not (is_large or self.given or len(self.sample.points)):
-            log.note(
-                self._attempt(Losses()).local_optima, self.row, "the sample has no equilibrium"
-            )
-            return False
-        if not self.done:
+        is_extinct_now = not self._lives() and is_extinct(self.branch.equilibria, self.p[None])[0]
+        if not is_extinct_now and not self.done:
+            if unless_unpromising and not (is_cut_short or self.given or len(self.sample.points)):
+                log.note(self._attempt(Losses()).local_optima, self.row, "the sample is empty")
+                return False
             self._solve_disjuncts()
+        # With no sizes for the stocks, IPOPT would start from the empty river.
+        if not is_plain_first and (self.has_stock_sizes or self._may_gain_from_any_start()):
+            try_plain_ipopt(self.outcome, self.branch, self.own)
+        if is_extinct_now and not self._lives():
+            self._declare_extinct()
         return True
+
+    def _lives(self) -> bool:
+        solved = (ranked.disjunct for ranked in self.outcome.ranked)
+        return any(item.branch is self.branch and item.nlp.living.any() for item in solved)
+
+    def _may_gain_from_any_start(self) -> bool:
+        """Whether the search was thin, or has ended with no optimum and no reason."""
+        is_thin = self.branch.cut_short and not self.branch.nlp.structure.has_periods
+        has_failed = any(attempt.status == "failed" for attempt in self.done.values())
+        return bool(self.done and (is_thin or has_failed))
 
     def _declare_extinct(self) -> None:
         """Whatever has been found on this branch has no fish in it, and is set aside."""

@@ -52,7 +52,9 @@ class Multistart:
 
     def run(self) -> None:
         attempt, queue = self.attempt, self._in_order()
-        self._ipopt(next(queue), None)
+        # Plain IPOPT has gone first on a large or a linear model, and a second run is costly.
+        if not (self.nlp.is_large or self.nlp.is_linear) or not self._needs_no_more():
+            self._ipopt(next(queue), None)
         if self._needs_no_more():
             return
         further = self.effort.starts - 1
@@ -81,11 +83,11 @@ class Multistart:
         attempt = self.attempt
         if self.nlp.is_linear:
             return bool(
-                attempt.optima or attempt.ended(Termination.INFEASIBLE, Termination.UNBOUNDED)
+                attempt.reported or attempt.ended(Termination.INFEASIBLE, Termination.UNBOUNDED)
             )
         # A sample of so large a model would cost much and find little.
         is_large = bool(self.disjunct.cut_short) and not self.effort.uses_every_start
-        return is_large and bool(attempt.optima and self.given)
+        return is_large and bool(attempt.reported and self.given)
 
     def _ipopt(self, start: Start, limit: int | None) -> None:
         solve_by_ipopt(self.attempt, *start, limit=limit, trust_region=self.effort.trust_region)

@@ -65,12 +65,13 @@ class SearchState:
         return np.r_[np.flatnonzero(self.is_warm), np.array(cold, int)]
 
     def sound_cold_rows(self, among: Sequence[int] | None = None) -> np.ndarray:
-        """Those with an optimum, and no disjunct on which the search failed."""
+        """Those with an exact optimum, and no disjunct on which the search failed."""
         return np.array(
             [
                 row
                 for row in (self.cold if among is None else among)
                 if self.cold[row].status == "optimal"
+                and self.cold[row].best.optimum.is_exact
                 and all(attempt.status != "failed" for attempt in self.cold[row].attempts)
             ],
             int,

@@ -12,6 +12,7 @@ import numpy as np
 
 from salmonopt.engine import options
 from salmonopt.engine.nlp.problem import NLP, ModelCheck
+from salmonopt.engine.options import EXACT, Accuracy
 from salmonopt.engine.translate.evaluation import Evaluation, Sized
 from salmonopt.modelling.structure import is_absent
 
@@ -40,9 +41,14 @@ class ModelChecker:
         return [*self.free, *fixed]
 
     def __call__(
-        self, x: np.ndarray, p: np.ndarray, typical: np.ndarray, positive: np.ndarray
+        self,
+        x: np.ndarray,
+        p: np.ndarray,
+        typical: np.ndarray,
+        positive: np.ndarray,
+        accuracy: Accuracy = EXACT,
     ) -> ModelCheck:
-        evaluate, constraints = self.evaluation(x, p, typical, positive), self.constraints
+        evaluate, constraints = self.evaluation(x, p, typical, positive, accuracy), self.constraints
         with np.errstate(all="ignore"):
             excess = [*map(evaluate.excess, constraints), *map(evaluate.outside, self.variables)]
             sizes = [sum(evaluate(side).size for side in item.expr.args) for item in constraints]
@@ -52,10 +58,15 @@ class ModelChecker:
         return ModelCheck(self.sense * value, size, worst, culprit, constraint_size)
 
     def evaluation(
-        self, x: np.ndarray, p: np.ndarray, typical: np.ndarray, positive: np.ndarray
+        self,
+        x: np.ndarray,
+        p: np.ndarray,
+        typical: np.ndarray,
+        positive: np.ndarray,
+        accuracy: Accuracy = EXACT,
     ) -> Evaluation:
         # A variable that should be zero is so only to within rounding of its usual size.
-        sizes = np.abs(x) + options.Checks.size_at_zero * np.minimum(typical, 1)
+        sizes = np.abs(x) + accuracy.size_at_zero * np.minimum(typical, 1)
         # One that has diverged must not let rounding excuse whatever it is in.
         largest = options.Checks.largest_size * np.fmax(np.abs(self.initial[self.kept]), 1)
         sizes = np.where(positive, np.abs(x), np.minimum(sizes, largest))
@@ -68,7 +79,7 @@ class ModelChecker:
                 items, *(k.T if len(x) > 1 else k[0] for k in columns), strict=True
             )
         }
-        return Evaluation(leaves)
+        return Evaluation(leaves, accuracy)
 
 
 def checker_of(nlp: NLP) -> ModelChecker:

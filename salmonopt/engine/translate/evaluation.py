@@ -19,7 +19,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.kernel.expression import IIdentityExpression
 
-from salmonopt.engine.options import TINY, Tolerance
+from salmonopt.engine.options import EXACT, TINY, Accuracy, Tolerance
 
 FUNCTIONS = {"abs": "abs", **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")}}
 FUNCTIONS |= {f"a{name}": f"arc{name}" for name in ("sinh", "cosh", "tanh")}
@@ -50,8 +50,8 @@ def _most(a: Any, b: Any) -> Any:
 class Evaluation:
     """`leaves` holds each variable and mutable Param by id, as a number or a column of them."""
 
-    def __init__(self, leaves: dict[int, Sized]) -> None:
-        self.known = leaves
+    def __init__(self, leaves: dict[int, Sized], accuracy: Accuracy = EXACT) -> None:
+        self.known, self.accuracy = leaves, accuracy
         self._roots: list[Any] = []  # Pyomo makes some on the fly, and their ids must not be reused
 
     def __call__(self, root: Any) -> Sized:
@@ -83,7 +83,7 @@ class Evaluation:
         for left, right in zip(sides, sides[1:], strict=False):
             gap = left.value - right.value
             gap = abs(gap) if isinstance(written, nodes.EqualityExpression) else gap
-            excess = _most(excess, _in_allowances(gap, left.size + right.size))
+            excess = _most(excess, _in_allowances(gap, left.size + right.size, self.accuracy))
         return excess
 
     def first_undefined(self, root: Any) -> tuple[str, list[Any]] | None:
@@ -109,7 +109,7 @@ class Evaluation:
             if bound is not None:
                 edge = self(bound)
                 gap = sign * (here.value - edge.value)
-                excess = _most(excess, _in_allowances(gap, edge.size))
+                excess = _most(excess, _in_allowances(gap, edge.size, self.accuracy))
         return excess
 
 
@@ -126,11 +126,11 @@ def _problem(node: Any, first: float) -> str:
     )
 
 
-def _in_allowances(gap: Any, size: Any) -> Any:
+def _in_allowances(gap: Any, size: Any, accuracy: Accuracy) -> Any:
     """Small beside the terms, and small outright unless rounding forbids that."""
     if isinstance(gap, float) and gap <= 0:
         return 0.0
-    allowed = _least(Tolerance.kkt * size, _most(Tolerance.absolute, Tolerance.rounding * size))
+    allowed = _least(accuracy.relative * size, _most(accuracy.absolute, Tolerance.rounding * size))
     return np.where(gap <= 0, 0, np.where(np.isfinite(gap), gap / (allowed + TINY), np.inf))
 
 

@@ -152,7 +152,12 @@ def _describe_optimum(run: Run, parameters: Any, detailed: bool) -> None:
     run.harvest_case = None if label is None else str(label) or None
     run.warnings += [why_not] * bool(why_not)
     run.checks, sides = caveats.checks_of(outcome), None
-    if detailed and not run.checks["unique_multipliers"] and not np.isinf(reading.prices).any():
+    if (
+        detailed
+        and optimum.is_exact
+        and not run.checks["unique_multipliers"]
+        and not np.isinf(reading.prices).any()
+    ):
         sides = corner(disjunct, optimum.residuals)
         run.one_sided_prices = sides.prices if sides else {}
     run.warnings += caveats.warnings_of(outcome, reading, sides is not None)
@@ -270,7 +275,7 @@ def _branches(outcome: Outcome) -> list[dict[str, Any]]:
             "objective": disjunct.sense * optimum.f,
         }
         for disjunct, best, attempt in outcome.ranked
-        for optimum in attempt.optima
+        for optimum in attempt.reported
     ]
     found[1:] = sorted(found[1:], key=lambda row: outcome.branches[0].sense * row["objective"])
     solved = {row["branch"] for row in found}
