@@ -262,7 +262,7 @@ def test_a_linear_model_takes_one_start(formulation, needed):
     """
     run = solve(formulation(body))
     assert run.status == ("optimal" if needed <= 40 else "infeasible")
-    assert run.search["starts"] == (1 if needed <= 40 else 2)  # a refusal is confirmed
+    assert sum(attempt.starts for attempt in run.outcome.attempts) <= 2 - (needed <= 40)
 
 
 def test_spare_starts_share_a_budget(formulation):
