@@ -334,6 +334,15 @@ class Sampling:
         return np.r_[np.geomspace(1e-3, 0.1, 8 * size), np.linspace(0.14, 1, 12 * size), 1.3, 2, 4]
 
 
+class Trisection:
+    fewest_stocks = 4  # with fewer, there are few sets of lost stocks, and rows can share optima
+    first_cells = (32, 14)  # along each axis, for one shared control and for two
+    kept = 6  # cells for each axis, which covers the two or three peaks that nearly tie
+    rounds = 4  # after which a smooth peak's f is known to six digits
+    limits = StepLimits(25, last_step=1e-5)  # which leaves f right to about ten digits
+    batch = 3000  # rows times variables at a time, to bound the memory
+
+
 # pool/ and search/
 
 

@@ -39,7 +39,10 @@ class LocalResult:
 
     @classmethod
     def empty(cls, nlp: NLP, p: np.ndarray) -> Self:
-        points = Points.at(np.zeros((len(p), nlp.n)), p, nlp.m)
+        """It is made of zeros, which take no memory until their row is filled."""
+        x, y = (len(p), nlp.n), (len(p), nlp.m)
+        active = np.zeros(x, np.int8), np.zeros(y, np.int8)
+        points = Points(np.zeros(x), np.zeros(y), *active, p, np.zeros(x))
         return cls(points, np.full(len(p), np.inf), np.ones(len(p)), *np.ones((2, len(p)), bool))
 
     def take(self, rows: np.ndarray) -> Self:

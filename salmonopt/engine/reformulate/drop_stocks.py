@@ -13,6 +13,7 @@ Reference: Chesson (2000), "Mechanisms of maintenance of species diversity", on 
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -48,7 +49,11 @@ class DropStocks(Reformulation):
         self.nlp = without_constant_constraints(dropped)
 
     def _at_zero(self, kept: NLP, stocks: dict[int, Stock]) -> tuple[dict[str, ca.SX], list[int]]:
-        by_stock = {k: non_invasion(self.original, stock) for k, stock in stocks.items()}
+        original = self.original
+        by_stock = {
+            k: original.cache.get((non_invasion, stock), partial(non_invasion, original, stock))
+            for k, stock in stocks.items()
+        }
         added, gone = column(list(by_stock.values())), pick(self.original.x, ~self.variables)
         parts = [kept.terms, column([kept.g, added]), kept.kinks]
         terms, g, kinks = ca.substitute(parts, [gone], [ca.SX.zeros(gone.numel())])

@@ -18,6 +18,7 @@ from salmonopt.engine.pool.solve_starts import Distance, solve_starts
 from salmonopt.engine.search.cold_start import cold_start
 from salmonopt.engine.search.infeasibility import also_infeasible
 from salmonopt.engine.search.problem import SearchState
+from salmonopt.engine.search.shared_controls import answer_by_scanning, can_be_scanned
 from salmonopt.engine.search.sources import FROM_OTHER_ROWS, optima_as_starts, try_sources
 from salmonopt.engine.starts.neighbourhoods import far_apart, nearest
 
@@ -28,6 +29,8 @@ def answer_every_row(state: SearchState) -> None:
     for row in state.problem.cold_rows or far_apart(state.positions, TUNING.first_cold_starts):
         cold_start(state, row)
     every = np.arange(state.pool.rows)
+    if (rows := _unanswered(state, every)).size and can_be_scanned(state):
+        answer_by_scanning(state, rows)
     if len(_unanswered(state, every)) > TUNING.coarse_from:
         is_coarse = np.random.default_rng(0).random(len(every)) <= TUNING.coarse_share
         _answer(state, every[is_coarse])
@@ -107,6 +110,8 @@ def _carry(
     local_optima: LocalOptima, rows: np.ndarray, donors: np.ndarray, distance: Distance
 ) -> np.ndarray:
     """Gives, for each row, the least f that an optimum which did not arrive could have there."""
+    if not local_optima.count[donors].any():
+        return np.full(len(rows), np.inf)
     starts = optima_as_starts("a neighbour's optimum", local_optima, rows, donors, distance)
     could_reach = np.full(len(local_optima.p), np.inf)
     np.minimum.at(could_reach, starts.rows, solve_starts(local_optima, starts).could_reach)

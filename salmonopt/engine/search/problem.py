@@ -35,7 +35,8 @@ class SearchState:
     """When the search has ended, each row is in exactly one of these.
 
     - `cold`: it had a cold start, and its `Outcome` gives the verdict.
-    - `is_warm`: its optima came from other rows', and the pool's best is its answer.
+    - `is_warm`: its optima came from other rows', and the pool's best is its answer. If it
+      `is_scanned`, they came from a scan of its own, and it needs no further starts.
     - `is_extinct`, or `infeasible` with the reason on each disjunct.
     - `errors`: its parameters cannot be used.
     """
@@ -45,6 +46,7 @@ class SearchState:
         self.pool = SolutionPool(problem.p, problem.row_names)
         self.cold: dict[int, Outcome] = {}
         self.is_warm, self.is_extinct, self.is_known_to_live = np.zeros((3, self.pool.rows), bool)
+        self.is_scanned = np.zeros(self.pool.rows, bool)
         self.infeasible: dict[int, list[Infeasibility]] = {}
         self.errors: dict[int, InputError] = {}
         self.radius = np.inf  # how far a row may be from one that passes an optimum on to it

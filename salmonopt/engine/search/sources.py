@@ -35,8 +35,9 @@ Source = Callable[[SearchState, LocalOptima, np.ndarray], Iterator[Starts]]
 
 def try_sources(state: SearchState, sources: Sequence[Source]) -> None:
     rows = state.solved_rows()
-    for source in sources if rows.size else ():
-        for local_optima in state.pool.with_optima:
+    rows = rows[~state.is_scanned[rows]]
+    for source in sources:
+        for local_optima in (k for k in state.pool if k.count[rows].any()):
             for starts in source(state, local_optima, rows):
                 solve_starts(local_optima, starts)
 
