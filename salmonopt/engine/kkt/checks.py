@@ -102,14 +102,6 @@ def has_licq(residuals: KKTResiduals) -> np.ndarray:
     return np.asarray(is_independent & (system.active == touching).all(axis=1))
 
 
-def objective_scale(residuals: KKTResiduals) -> np.ndarray:
-    """The size of the objective's own largest terms, in current value, with no multipliers."""
-    points = residuals.points
-    size = np.where(residuals.infinite_gradient, 0, residuals.size)
-    unpriced = residuals.nlp.second_order(residuals.evaluated_at, 0 * points.y, points.p, size)
-    return worst(np.nan_to_num(unpriced.term_size, posinf=0) / residuals.bounds.weight)
-
-
 def vanished(residuals: KKTResiduals) -> np.ndarray:
     """Which stock variables are near zero: far below their start, or lost in every balance."""
     nlp, points = residuals.nlp, residuals.points
@@ -176,7 +168,7 @@ def _is_large_beside_objective(residuals: KKTResiduals) -> np.ndarray:
     doubt = worst(
         np.where(can_move, downhill + rounding, 0) * residuals.size / residuals.bounds.weight
     )
-    is_large = doubt > Checks.beside_objective * objective_scale(residuals)
+    is_large = doubt > Checks.beside_objective * residuals.objective_scale
     return np.asarray(is_large | (residuals.multiplier_signs > Tolerance.kkt))
 
 

@@ -39,7 +39,7 @@ def check_interior(nlp: NLP, point: Points) -> Approximate | None:
         point = replace(point, y=0 * point.y)
     found = _with_priced_constraints_active(KKTResiduals(nlp, point))
     x, y, bounds = found.points.x, found.points.y, found.bounds
-    unit = checks.objective_scale(found)[:, None] + TINY
+    unit = found.objective_scale[:, None] + TINY
     downhill = np.where(found.gradient > 0, x - bounds.lower, bounds.upper - x)
     gains = np.where(downhill > 0, np.abs(found.gradient) * np.minimum(downhill, found.size), 0)
     slack = np.where(y > 0, bounds.g_upper - found.g, found.g - bounds.g_lower)

@@ -104,6 +104,13 @@ class KKTResiduals:
         return part
 
     @cached_property
+    def objective_scale(self) -> np.ndarray:
+        """Like `scale`, but of the objective's own terms, so that no multiplier can inflate it."""
+        points, size = self.points, np.where(self.infinite_gradient, 0, self.size)
+        unpriced = self.nlp.second_order(self.evaluated_at, 0 * points.y, points.p, size)
+        return worst(np.nan_to_num(unpriced.term_size, posinf=0) / self.bounds.weight)
+
+    @cached_property
     def relative_gradient(self) -> np.ndarray:
         """Of the Lagrangian, by each variable. On a bound it is that bound's multiplier."""
         return self.gradient * self.size / self._floored_term_size

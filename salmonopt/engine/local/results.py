@@ -35,7 +35,8 @@ class LocalResult:
     @classmethod
     def of(cls, residuals: KKTResiduals, report: KKTReport) -> Self:
         f, unique = np.where(report.passed, residuals.f, np.inf), report.unique_optimum
-        return cls(residuals.points, f, residuals.scale, unique, report.unique_multipliers)
+        scale = np.minimum(residuals.scale, residuals.objective_scale)
+        return cls(residuals.points, f, scale, unique, report.unique_multipliers)
 
     @classmethod
     def empty(cls, nlp: NLP, p: np.ndarray) -> Self:
