@@ -101,6 +101,7 @@ class Branch(Disjunct):
     """A model as it was built. `siblings` has the absent stock variables of each other branch.
 
     One that `holds_only_as_built` was written for one set of survivors, and may lose no more.
+    An `nlp` stands in for the translation's own.
     """
 
     def __init__(
@@ -109,13 +110,14 @@ class Branch(Disjunct):
         translation: Translation,
         siblings: Sequence[frozenset[str]] = (),
         holds_only_as_built: bool = False,
+        nlp: NLP | None = None,
     ) -> None:
         self.translation, self.siblings, self.holds_only_as_built = (
             translation,
             siblings,
             holds_only_as_built,
         )
-        nlp = translation.nlp
+        nlp = nlp or translation.nlp
         if covered := frozenset().union(*(() if holds_only_as_built else siblings)):
             has_a_branch = np.array([k.name in covered for k in translation.variable_labels])
             nlp = replace(nlp, structure=nlp.structure.never_losing(has_a_branch))

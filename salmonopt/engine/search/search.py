@@ -2,8 +2,9 @@
 
 1. *Continuation* gives every row a first answer. A few rows get a cold start, as a run's one row
    does, and the others get warm starts from their neighbours.
-2. Each of the `SOURCES` then proposes further starts, which may lead to better optima.
-3. An *audit* tests some of the warm-started rows, and gives a cold start to any that it can beat.
+2. A model whose stocks may be zero is searched again with them declared, for better starts.
+3. Each of the `SOURCES` then proposes further starts, which may lead to better optima.
+4. An *audit* tests some of the warm-started rows, and gives a cold start to any that it can beat.
 
 Every start goes through `solve_starts`, and every optimum into the one `SolutionPool`.
 """
@@ -15,6 +16,7 @@ from salmonopt.engine.options import THOROUGH, Effort
 from salmonopt.engine.pool.outcome import Outcome
 from salmonopt.engine.search.audit import audit
 from salmonopt.engine.search.continuation import answer_every_row, mark_extinct
+from salmonopt.engine.search.implied_stocks import take_over, with_stocks_declared
 from salmonopt.engine.search.problem import Problem, SearchState
 from salmonopt.engine.search.sources import SOURCES, try_sources
 from salmonopt.modelling import names
@@ -26,6 +28,9 @@ def search(problem: Problem, effort: Effort) -> SearchState:
     _log_problem(state)
     answer_every_row(state)
     if effort.starts > 1:
+        for branch in problem.p:
+            if declared := with_stocks_declared(problem, branch):
+                take_over(state, branch, search(declared, effort))
         try_sources(state, SOURCES)
         audit(state)
     # A row whose only optima have no fish in them may be extinct, as a cold start would find.
