@@ -138,6 +138,8 @@ class LinearAlgebra:
 
 class Translation:
     most_colours = 400  # passes over the balances in finding stocks. More would take seconds.
+    most_variables = 300_000  # time and memory grow with the symbols, so a larger model is refused
+    most_constraints = 300_000  # likewise
 
 
 # kkt/

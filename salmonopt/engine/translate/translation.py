@@ -22,6 +22,7 @@ from salmonopt.engine.nlp.structure import EVERY_SCENARIO, Membership, Structure
 from salmonopt.engine.nlp.symbolic import constant, interned_column, minus, times
 from salmonopt.engine.reformulate.constant_constraints import without_constant_constraints
 from salmonopt.engine.translate.checker import ModelChecker
+from salmonopt.engine.translate.components import checked_objective
 from salmonopt.engine.translate.expressions import Untranslatable, Walker
 from salmonopt.engine.translate.labels import Label, ModelError, described, refuse_twins
 from salmonopt.engine.translate.life_cycles import find_stocks
@@ -31,8 +32,6 @@ from salmonopt.modelling.derived import derived_values, numeraire_of, survival_l
 from salmonopt.modelling.names import dotted_name, mutable_params
 from salmonopt.modelling.signature import Signature, signature
 from salmonopt.modelling.structure import is_absent
-
-UNSUPPORTED = ("SOSConstraint", "LogicalConstraint", "Complementarity", "Disjunction")
 
 
 class Translation:
@@ -44,7 +43,7 @@ class Translation:
 
     def __init__(self, model: Any) -> None:
         self.model, self.periods = model, Periods(model)
-        self.objective = _only_objective(model)
+        self.objective = checked_objective(model)
         self.sense = 1.0 if self.objective.sense == pyo.minimize else -1.0
         every_variable = list(model.component_data_objects(pyo.Var, active=True))
         self.free = [variable for variable in every_variable if not variable.fixed]
@@ -270,21 +269,3 @@ def _as_bounded(constraint: Any) -> tuple[Any, Any, Any]:
         if left != right:
             return (sides[0], sides[1], None) if left else (None, sides[0], sides[1])
     return constraint.to_bounded_expression()
-
-
-def _only_objective(model: Any) -> Any:
-    for component in model.component_objects(active=True):
-        if component.ctype.__name__ == "ContinuousSet" and not component.get_discretization_info():
-            raise ModelError(
-                component,
-                "is not discretised. Apply the dae.collocation or dae.finite_difference "
-                "transformation first",
-            )
-        if component.ctype.__name__ in UNSUPPORTED:
-            raise ModelError(component, "is a kind of component that cannot be solved here")
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
-        raise ModelError(objectives[1], "is a second active objective; deactivate all but one")
-    if not objectives:
-        raise InputError("The model has no active Objective.")
-    return objectives[0]
