@@ -427,8 +427,16 @@ class Scip:
     useless_bound = 0.01  # of the objective. A bound this near the floor on f says nothing.
     headroom = 10  # times the largest sampled stock, for the ranges that are assumed otherwise
     time_shares = 3  # a losing branch may take a third of the time that is left
-    lost_below = 1e-6  # a stock in SCIP's point, which is ten times its tolerance
+    lost_below = 1e-6  # of its scale: a stock in SCIP's point, at ten times its tolerance
     infinity = 1e19  # SCIP's own is ten times this
+    # A scaled coefficient or range must lie between these two. SCIP reads 1e-9 as zero, and its
+    # LP solver overlooks a slope below 1e-7.
+    smallest = 1e-7
+    largest = 1e9  # times a double's rounding error, this is `feasibility`
+    nearest_to_pole = 1e-9  # SCIP keeps a divisor, or a logarithm's argument, this far from zero
+    cancelled = 1e-15  # of two coefficients. A smaller difference is in their last digits.
+    scaling_passes = 6  # each reaches one equation further among variables that are zero
+    longest_argument = 200  # operations. Its square still multiplies out in a moment.
 
 
 class Bisection:

@@ -1,5 +1,7 @@
 import math
+import time
 
+import numpy as np
 import oracles
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +11,7 @@ from support import edited
 import salmonopt
 from salmonopt.engine import options
 from salmonopt.engine.certify import scip
+from salmonopt.engine.translate.translation import Translation
 from salmonopt.inputs.cases import load_case
 
 pytest.importorskip("pyscipopt")
@@ -23,8 +26,9 @@ pytest.importorskip("pyscipopt")
         ("mixed_stock", 1.2075),
     ],
 )
-def test_the_bundled_optima_are_proved(case, objective):
+def test_the_bundled_optima_are_proved(case, objective, capfd):
     found = salmonopt.run(case, certify=True).to_dict()
+    assert capfd.readouterr() == ("", "")
     assert found["optimality"] == "proved"
     assert found["certificate"]["bound"] == approx(objective, rel=1e-4)
     assert found["certificate"]["bound"] >= found["objective"]
@@ -111,3 +115,101 @@ def test_a_choice_between_parameters_is_proved_and_keeps_its_slope(formulation):
 def test_running_out_of_time_proves_nothing():
     run = salmonopt.run("harvest_path", years=3, certify=True, time_limit=0.01)
     assert (run.status, run.to_dict()["optimality"]) == ("optimal", "best found")
+
+
+def dip(x, centre, width):
+    return pyo.exp(-(((x - centre) / width) ** 2))
+
+
+def of_one_variable(function, low, high):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(low, high), initialize=low)
+    m.cost = pyo.Objective(expr=function(m.x))
+    return m
+
+
+def bound_of(m, known, incumbent, seconds=5):
+    nlp = Translation(m).nlp
+    with np.errstate(all="ignore"):
+        return scip.bound(nlp, np.empty(0), np.full((1, nlp.n), known), {}, incumbent, seconds)
+
+
+@pytest.mark.parametrize(
+    ("mass", "row", "money", "fixed_cost"),
+    [(1e10, 1, 1, 2), (1e-11, 1e-12, 1e-13, 2), (1e22, 1e15, 1e21, 2), (1, 1, 1e-12, 0)],
+)
+def test_a_narrow_dip_is_found_and_proved_in_any_units(mass, row, money, fixed_cost, capfd):
+    m = pyo.ConcreteModel()
+    m.feed, m.share = pyo.Var(bounds=(0, mass), initialize=0), pyo.Var(bounds=(0, 1), initialize=0)
+    m.same = pyo.Constraint(expr=row * m.share == row * m.feed / mass)
+    m.cost = pyo.Objective(expr=money * (fixed_cost + m.share / 100 - dip(m.share, 0.613, 3e-4)))
+    found = salmonopt.run(m, certify=True).to_dict()
+    assert found["optimality"] == "proved"
+    assert found["objective"] / money == approx(fixed_cost + 0.00613 - 1)
+    assert found["certificate"]["bound"] / money == approx(fixed_cost + 0.00613 - 1, rel=1e-4)
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("function", "low", "high", "reason"),
+    [
+        (lambda x: 1 + x / (1 + x) - dip(x, 6e11, 1e8), 0, 1e12, "coefficient is too small"),
+        (lambda x: 1 + x + 1e-5 * (1e-5 * (x + x**3)), 1, 2, "coefficient is too small"),
+        (lambda x: 1 + x * (1 + 1e-5 * x) ** 2, 1, 2, "coefficient is too small"),
+        (lambda x: 1 + x + pyo.sin(1e12 * x), 1, 2, "coefficient is too large"),
+        (lambda x: 1e9 * x**2 - 1e9 + 1, 1, 2, "objective is too small"),
+        (lambda x: x, 1e9, 1e9 + 1, "range is too narrow"),
+        (lambda x: pyo.log(1 + pyo.exp(x)) - 90 * dip(x, 70, 0.01), 0, 99, "grow too large"),
+        (lambda x: pyo.log(1 + pyo.exp(x)) - 90 * dip(x, 70, 0.01), 0, None, "no upper bound"),
+        (lambda x: x + pyo.log(x) / 1000, 1e-30, 2, "argument be too small"),
+    ],
+)
+def test_numbers_that_scaling_cannot_mend_withhold_the_bound(function, low, high, reason, capfd):
+    found = bound_of(of_one_variable(function, low, high), 1, pyo.value(function(1)), 0.2)
+    assert found.least == -math.inf and reason in found.problem
+    assert capfd.readouterr().out == ""
+
+
+def test_a_withheld_proof_gives_its_reason():
+    m = of_one_variable(lambda x: x + 1e-12 * x**3, 1, 2)
+    found = salmonopt.run(m, certify=True).to_dict()
+    assert (found["optimality"], found["certificate"]["proved"]) == ("best found", False)
+    assert "coefficient is too small" in found["certificate"]["problems"][0]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        *(pyo.exp, pyo.log, pyo.log10, pyo.sqrt, pyo.sin, pyo.cos),
+        lambda x: pyo.tanh(x / 20),
+        lambda x: pyo.tan(x / 40),
+        lambda x: abs(x - 30),
+        lambda x: 1.1**x,
+        lambda x: x ** (x / 20),
+        lambda x: x**-1.5 + (x - 30) ** 3 / 1e4,
+        lambda x: (5 - x) / (3 * x + 7),
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_each_function_is_bounded_by_its_least_value_on_a_grid(function, sign):
+    least, at = min((sign * function(x), x) for x in np.linspace(20, 28, 2001).tolist())
+    found = bound_of(of_one_variable(lambda x: sign * function(x), 20, 28), at, least)
+    assert found.least == approx(least, rel=1e-4)
+    assert found.least <= least + 1e-6 * abs(least)
+
+
+def test_a_formula_that_doubles_in_length_each_year_is_written_in_time():
+    m = of_one_variable(lambda x: x, 1, 2)
+    m.fish = pyo.Expression(
+        range(60), rule=lambda m, t: 2 * m.fish[t - 1] / (1 + m.fish[t - 1]) if t else m.x
+    )
+    m.cost.expr = m.fish[59]  # 1 is a fixed point, and the curve rises
+    began = time.monotonic()
+    assert bound_of(m, 1, 1, seconds=0.5).least <= 1 + 1e-6
+    assert time.monotonic() - began < 10
+
+
+def test_nothing_is_written_once_the_time_is_up(monkeypatch):
+    monkeypatch.setattr(scip, "run_scip", None)
+    found = bound_of(of_one_variable(pyo.exp, 1, 2), 1, math.e, seconds=-1)
+    assert (found.least, found.problem) == (-math.inf, "")

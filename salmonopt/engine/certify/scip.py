@@ -10,13 +10,20 @@ programs in a branch-and-cut framework".
 import math
 import time
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from salmonopt.engine.certify.scip_model import Box, Unsupported, write_model
+from salmonopt.engine.certify.graph import Unsupported
+from salmonopt.engine.certify.scip_model import Box, ScaledNLP, ScipModel
 from salmonopt.engine.nlp.problem import NLP
 from salmonopt.engine.options import Scip
 from salmonopt.errors import InputError
+
+
+class Point(NamedTuple):
+    x: np.ndarray
+    lost: frozenset[int]  # the stocks that are zero, as far as SCIP can tell
 
 
 @dataclass
@@ -27,10 +34,11 @@ class Bound:
     """
 
     least: float
-    points: list[np.ndarray] = field(default_factory=list)
+    points: list[Point] = field(default_factory=list)
     reached: float = math.inf
     problem: str = ""
     is_within_box: bool = False
+    unit: float = 1  # by which f was divided
 
     def is_near(self, f: float) -> bool:
         return self.least >= f - 2 * Scip.aimed_gap * abs(f)
@@ -45,47 +53,82 @@ def require_scip() -> None:
         ) from None
 
 
-def bound(nlp: NLP, p: np.ndarray, box: Box, incumbent: float, seconds: float) -> Bound:
-    """Stops once the bound is near `incumbent`, or at a point that is better by its whole size."""
+def bound(
+    nlp: NLP, p: np.ndarray, known: np.ndarray, box: Box, incumbent: float, seconds: float
+) -> Bound:
+    """Stops once the bound is near `incumbent`, or at a point that is better by its whole size.
+
+    The scales of the variables are taken from the `known` points.
+    """
     deadline, trial = time.monotonic() + seconds, min(seconds / 2, 1 + seconds * Scip.trial_share)
     floor = useless = -math.inf
     if 0 < abs(incumbent) < math.inf:
         floor = incumbent - abs(incumbent)
         useless = floor + Scip.useless_bound * abs(incumbent)
     found = Bound(-math.inf)
-    if box:
-        found = run_scip(nlp, p, {}, floor, incumbent, trial, Scip.trial_nodes)
-    if not (found.problem or found.is_near(min(incumbent, found.reached))):
-        needs_box, left = bool(box) and found.least <= useless, deadline - time.monotonic()
-        final = run_scip(nlp, p, box if needs_box else {}, floor, incumbent, left, -1)
-        found = replace(final, points=found.points + final.points, is_within_box=needs_box)
-    return replace(found, least=-math.inf) if found.least <= useless else found
-
-
-def run_scip(
-    nlp: NLP, p: np.ndarray, box: Box, floor: float, incumbent: float, seconds: float, nodes: int
-) -> Bound:
-    """With no limit on the nodes if that is −1."""
-    limits = {"gap": Scip.aimed_gap, "totalnodes": nodes, "time": max(seconds, 0)}
-    if math.isfinite(incumbent):
-        limits["dual"] = incumbent - Scip.aimed_gap * abs(incumbent)
     try:
-        model, x = write_model(nlp, p, box, floor)
-        model.hideOutput()
-        model.setParams({f"limits/{name}": value for name, value in limits.items()})
-        model.setParam("numerics/feastol", Scip.feasibility)
-        model.optimizeNogil()  # so that the display of progress keeps moving
+        problem = ScaledNLP(nlp, p, known, deadline)
+        if box:
+            written = ScipModel(problem, {}, floor, incumbent, deadline)
+            found = run_scip(written, incumbent, trial, Scip.trial_nodes)
+        if not found.is_near(min(incumbent, found.reached)):
+            needs_box = bool(box) and found.least <= useless
+            written = ScipModel(problem, box if needs_box else {}, floor, incumbent, deadline)
+            # Where nothing can be proved, a short search may still find a better point.
+            final = run_scip(written, incumbent, trial if written.doubt else seconds, -1)
+            found = replace(final, points=found.points + final.points, is_within_box=needs_box)
+    except TimeoutError:
+        pass  # what the trial found still holds
     except Unsupported as lacking:
         return Bound(-math.inf, problem=f"SCIP cannot take {lacking}, so nothing is proved.")
     except Exception as error:  # PySCIPOpt raises plain Exceptions
         return Bound(-math.inf, problem=f"SCIP stopped with an error: {error}")
+    return replace(found, least=-math.inf) if found.least <= useless else found
+
+
+def run_scip(written: ScipModel, incumbent: float, seconds: float, nodes: int) -> Bound:
+    """With no limit on the nodes if that is −1."""
+    model, unit = written.model, written.unit
+    seconds = max(min(seconds, written.deadline - time.monotonic()), 0)
+    limits = {"gap": Scip.aimed_gap, "totalnodes": nodes, "time": seconds}
+    if math.isfinite(incumbent) and not written.doubt:
+        limits["dual"] = (incumbent - Scip.aimed_gap * abs(incumbent)) / unit
+    model.setParams({f"limits/{name}": value for name, value in limits.items()})
+    model.setParam("numerics/feastol", Scip.feasibility)
+    # SCIP would otherwise ask its LP solver for more digits than that has, which prints a notice.
+    model.setParam("constraints/nonlinear/tightenlpfeastol", False)
+    model.setParam("propagating/obbt/dualfeastol", Scip.feasibility)
+    found = Bound(-math.inf, unit=unit)
+    if written.doubt:
+        found.problem = (
+            f"SCIP could misread this model even after scaling, because {written.doubt}. "
+            "So nothing is proved."
+        )
+    try:
+        model.optimizeNogil()  # so that the display of progress keeps moving
+    except Exception:
+        if written.doubt:  # which is the likely cause, and says more
+            return found
+        raise
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt  # SCIP catches the signal itself, and returns as if it had finished
-    if model.getStatus() == "infeasible":
-        return Bound(math.inf)
-    least = model.getDualbound()
-    found = Bound(least if abs(least) < Scip.infinity else -math.inf)
+    if not written.doubt:
+        if model.getStatus() == "infeasible":
+            found.least = math.inf
+        elif abs(least := model.getDualbound()) < Scip.infinity:
+            found.least = least * unit
     if model.getNSols():
         best = model.getBestSol()
-        found.points, found.reached = [np.array([best[k] for k in x])], model.getSolObjVal(best)
+        found.points = [_unscaled(written.problem, [best[k.expression] for k in written.x])]
+        found.reached = model.getSolObjVal(best) * unit
     return found
+
+
+def _unscaled(problem: ScaledNLP, values: list[float]) -> Point:
+    x = np.array(values)
+    lost = frozenset(
+        k
+        for k, stock in enumerate(problem.nlp.structure.stocks)
+        if stock.can_be_lost and x[list(stock.variables)].max() < Scip.lost_below
+    )
+    return Point(problem.bounds.clip(x * problem.scales), lost)
