@@ -131,6 +131,7 @@ class LinearAlgebra:
     rank = 1e-11  # a smaller singular value of a scaled Jacobian counts as zero
     dependent = 1e-14  # likewise a pivot of JJᵀ, which squares them but is itself rounded
     dense_line = 10  # times the root of its size: a row with more entries would fill the factors
+    dense_row_weight = 2.0**-30  # so that it is a pivot only where no other row will do
     primal_regularisation = 1e-11  # δ of the KKT system: too small to slow Newton's method
     dual_regularisation = 1e-14  # its γ
     least_terms = 1e-10  # of the largest, so that a variable with no terms can still be scaled

@@ -62,7 +62,8 @@ def build(parameters):
     m.left = pyo.Var(p.stocks, within=pyo.PositiveReals)
     second = {{i: m.river if i > "c" else 0 for i in p.stocks}}
     run = {{
-        i: m.left[i] * pyo.exp(p.productivity[i] * (1 - m.left[i] / p.capacity[i])) for i in p.stocks
+        i: m.left[i] * pyo.exp(p.productivity[i] * (1 - m.left[i] / p.capacity[i]))
+        for i in p.stocks
     }}
     m.renewal = pyo.Constraint(
         p.stocks, rule=lambda m, i: m.left[i] == (1 - m.sea) * (1 - second[i]) * run[i]

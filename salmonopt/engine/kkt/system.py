@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.nlp import linear
@@ -63,7 +62,7 @@ class KKTSystem:
         pattern, entries, diagonal = self._matrix()
         size = diagonal.shape[1]
         matrix = linear.as_sparse(pattern, entries[0], size, size) + sparse.diags(diagonal[0])
-        return self._unscaled(splu(matrix.tocsc()).solve(self._right_side(gradients, gaps).T).T)
+        return self._unscaled(linear.solve_sparse(matrix, self._right_side(gradients, gaps).T).T)
 
     def _matrix(self) -> tuple[linear.Pattern, np.ndarray, np.ndarray]:
         """Its pattern, its entries, and what is added to its diagonal."""

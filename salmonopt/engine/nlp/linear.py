@@ -29,13 +29,25 @@ def solve_each(
         offsets = size * np.arange(count)[:, None]
         rows, columns = ((offsets + np.r_[part, :size]).ravel() for part in pattern)
         whole = as_sparse((rows, columns), np.c_[entries, diagonal].ravel(), *[count * size] * 2)
-        # Such sparse factors have no dense panels, and looking for them takes 40% of the time.
-        return splu(whole, relax=1, panel_size=1).solve(targets.ravel()).reshape(targets.shape)
+        return solve_sparse(whole, targets.reshape(-1, 1)).reshape(targets.shape)
     except (np.linalg.LinAlgError, RuntimeError):
         if count == 1:
             return np.full(targets.shape, np.nan)
         halves = slice(count // 2), slice(count // 2, None)
         return np.vstack([solve_each(pattern, entries[k], diagonal[k], targets[k]) for k in halves])
+
+
+def solve_sparse(matrix: Any, targets: np.ndarray) -> np.ndarray:
+    """By LU with partial pivoting, for each column of `targets`.
+
+    A dense row would fill the factors if it were a pivot early on, so it is scaled down.
+    """
+    matrix = matrix.tocsc()
+    matrix.eliminate_zeros()
+    weight = np.where(are_dense(matrix), LinearAlgebra.dense_row_weight, 1)
+    matrix.data *= weight[matrix.indices]
+    # Such sparse factors have no dense panels, and looking for them takes 40% of the time.
+    return np.asarray(splu(matrix, relax=1, panel_size=1).solve(targets * weight[:, None]))
 
 
 def saddle_pattern(jacobian: Pattern, variables: int, hessian: Pattern | None = None) -> Pattern:
