@@ -64,7 +64,7 @@ with tempfile.TemporaryDirectory() as folder:
         if kind == "coast":
             case = [str(invented(Path(folder), size // 5))]  # five variables to a river
         commands = [SALMONOPT[1], "run", *case, "--json"], [str(plain), *case]
-        pairs = [list(map(measured, commands)) for _ in range(1 if size > 10_000 else 3)]
+        pairs = [list(map(measured, commands)) for _ in range(1 if size >= 10_000 else 3)]
         ours, theirs = (min(runs) for runs in zip(*pairs, strict=True))
         print(
             f"{kind:12}{size:8,}: {ours[0]:5.1f} s against {theirs[0]:5.1f}, "
