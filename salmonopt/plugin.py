@@ -12,7 +12,10 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from salmonopt.engine.diagnosis import caveats
 from salmonopt.engine.diagnosis.verdicts import verdict_of
+from salmonopt.engine.kkt.multiplier_set import MultiplierSet
+from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.kkt.termination import Termination
+from salmonopt.engine.local.results import Optimum
 from salmonopt.engine.nlp.points import LOWER, UPPER
 from salmonopt.engine.options import MOST_STARTS, THOROUGH
 from salmonopt.engine.pool.disjunct import Branch
@@ -80,11 +83,12 @@ class _Solver:
         began, branch = time.perf_counter(), Branch("main", Translation(model))
         problem = Problem({branch: branch.translation.parameter_values({})[None]})
         outcome = solve(problem, THOROUGH.with_starts(starts))
-        results = _results(outcome, time.perf_counter() - began)
+        least = _least_multipliers(outcome.best.optimum) if outcome.status == "optimal" else None
+        results = _results(outcome, least, time.perf_counter() - began)
         if tee:
             print(f"salmonopt: {results.solver.message}")
-        if outcome.status == "optimal":
-            values, suffixes = _solution(outcome.best)
+        if least is not None:
+            values, suffixes = _solution(outcome.best, least)
             if load_solutions:
                 _load(model, values, suffixes)
             else:
@@ -92,16 +96,20 @@ class _Solver:
         return results
 
 
-def _results(outcome: Outcome, seconds: float) -> SolverResults:
+def _least_multipliers(optimum: Optimum) -> KKTResiduals:
+    """At a corner, duals are one set that fits, and not each price of loosening."""
+    is_unique = optimum.report.unique_multipliers[0]
+    return optimum.residuals if is_unique else MultiplierSet(optimum.residuals).vertex
+
+
+def _results(outcome: Outcome, least: KKTResiduals | None, seconds: float) -> SolverResults:
     results, verdict, remarks = SolverResults(), verdict_of(outcome), []
     endings = {k.termination for attempt in outcome.attempts for k in attempt.endings}
-    if verdict.status == "optimal":
+    if least is not None:
         status, condition = SolverStatus.ok, TerminationCondition.optimal
         best = outcome.best
         results.problem.lower_bound = results.problem.upper_bound = best.objective
-        remarks = caveats.warnings_of(
-            outcome, reader_of(best.disjunct).read(best.optimum.residuals)
-        )
+        remarks = caveats.warnings_of(outcome, reader_of(best.disjunct).read(least))
     elif verdict.status != "failed":
         status, condition = SolverStatus.warning, TerminationCondition.infeasible
     elif Termination.UNBOUNDED in endings:
@@ -121,14 +129,14 @@ def _results(outcome: Outcome, seconds: float) -> SolverResults:
 Pairs = list[tuple[Any, float]]
 
 
-def _solution(best: Ranked) -> tuple[Pairs, dict[str, Pairs]]:
+def _solution(best: Ranked, residuals: KKTResiduals) -> tuple[Pairs, dict[str, Pairs]]:
     """A variable that appears in no constraint or objective keeps its value, as with IPOPT.
 
     A dual is the derivative of the objective by a bound. Pyomo takes an equality's bound to be
     whichever side is constant, even the left.
     """
     translation, reformulation = best.disjunct.translation, best.disjunct.reformulation
-    residuals, whole, sense = best.optimum.residuals, translation.nlp, translation.sense
+    whole, sense = translation.nlp, translation.sense
     used = whole.in_objective | np.isin(np.arange(whole.n), whole.jacobian_pattern[1])
     point = residuals.points
     y = np.where(without_finite_prices(residuals)[0], np.inf * point.y, point.y)

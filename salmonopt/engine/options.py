@@ -166,12 +166,23 @@ class Checks:
 class Multipliers:
     huge = 1e5  # times the objective's terms. Such multipliers only cancel each other.
     telling_share = 1e-3  # of a variable's condition, for a multiplier to count as one of them
-    most_bounds = 60  # that are tried in turn as the redundant one, each at the cost of a check
     unsteady = 0.05  # one that rounding error moves by this share has no finite value
     huge_on_a_bound = 1e3  # times the objective's terms, beside such a multiplier
-    largest_set = 2500  # variables. The set of multipliers takes a dense decomposition.
-    most_open = 400  # prices that are not unique, each of which takes two linear programmes
-    same_price = 1e-7  # the accuracy of those programmes
+    projections = 2  # of each random vector. The second clears rows that are only nearly dependent.
+    first_samples = 4  # random vectors, and the factor on them while a block needs more
+    most_samples = 256  # eliminating so many takes about a second for a few thousand rows
+    most_sampled = 4e6  # samples times variables and constraints, which also take about a second
+    spanning = 1e-5  # a sample's singular values are near 1 in the null space, and rounding outside
+    negligible = 1e-9  # of its terms. A point that is checked to `kkt` resolves no smaller sum.
+    refinements = 2  # the first regains the digits that huge multipliers lost, the second its own
+    weight_of_bounds = 1e-3  # beside 1 for limits, so that the least vertex favours their prices
+    fit = 1e-7  # on the KKT residuals there, which sum many terms that are dropped as negligible
+    parallel = 1e-11  # two costs this close share a programme, which could not tell them apart
+    simplex_tolerance = 1e-10  # the tightest that HiGHS accepts
+    batch = 5000  # entries of independent programmes in one call, which spreads the cost of a call
+    widest = 1000  # dimensions of one programme. The simplex method's time grows faster than this.
+    most_work = 1e6  # programmes times their entries, for one optimum: a few seconds
+    same_price = 1e-7  # two ends this close are one price, as neither is more accurate than `fit`
 
 
 # local/

@@ -1,6 +1,6 @@
 """What a formulation's `classify`, `explain` and `comparison` receive and return."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -34,7 +34,10 @@ class Probe(Protocol):
         """
 
     def worth(self, names: Sequence[str]) -> Any:
-        """The improvement in the objective per unit of each value, if it could move by itself."""
+        """The improvement in the objective per unit of each value, if it could move by itself.
+
+        At a corner it is for a move in the direction that gains, and zero if neither does.
+        """
 
     def bounds(self, name: str) -> tuple[float | None, float | None]:
         """Of a free variable; None and None for any other value."""
@@ -43,6 +46,7 @@ class Probe(Protocol):
         """For each variable, what a unit more of it would cost through each priced limit.
 
         The stocks follow along their balances, and all else is held. Unknown names are left out.
+        At a corner, each limit has its price of loosening.
         """
 
     def trace(self, held: Mapping[str, Any], without: Sequence[str] = ()) -> dict[str, Any]:
@@ -58,7 +62,9 @@ class Solution:
     """A checked optimum, by dotted name.
 
     `rivals` (the best objective on each other branch), `slope`, `unique`, `sensitivities`,
-    `model` and the money are there for `explain` only. A price over `money_slope` is in money.
+    `model`, `one_sided` and the money are there for `explain` only. A price over `money_slope` is
+    in money. At a corner each price is that of loosening, and `one_sided` names those for which
+    tightening differs. A price is infinite if there is no finite one, and NaN if it is not known.
     """
 
     parameters: Any
@@ -75,6 +81,7 @@ class Solution:
     money_unit: str = ""
     money_slope: float = float("nan")
     money_prices: Mapping[str, float] = field(default_factory=dict)
+    one_sided: Collection[str] = ()
 
     def each(self, name: str, members: Sequence[Any]) -> list[float]:
         """The values of an indexed variable or expression."""

@@ -12,7 +12,6 @@ from salmonopt.engine.parametric.path_following import Paths
 from salmonopt.engine.search.problem import Problem
 from salmonopt.engine.search.search import solve
 from salmonopt.engine.sensitivity.envelope import by_parameter
-from salmonopt.engine.sensitivity.multiplier_set import corner
 from salmonopt.engine.sensitivity.reader import reader_of
 from salmonopt.engine.sensitivity.responses import one_sided, responses_to
 
@@ -90,7 +89,8 @@ def test_the_set_of_multipliers_gives_each_side_of_a_corner():
     """Either floor holds x at 1 without the other, and tightening either costs 2 a unit."""
     floors = lambda x, m: x[0] >= 1, lambda x, m: 4 * x[0] >= 4  # noqa: E731
     disjunct, optimum, _ = solved(model(lambda x, m: x[0] ** 2, *floors, start=[3])).best
-    prices = corner(disjunct, optimum.residuals).prices
+    reader = reader_of(disjunct)
+    prices = reader.one_sided(reader.read(optimum.residuals, reader.corner(optimum.residuals)))
     assert prices == {"c.0": approx((0, 2)), "c.1": approx((0, 0.5))}
 
 

@@ -227,7 +227,7 @@ def test_ties_and_redundant_constraints_are_reported(formulation):
     m.c = pyo.Constraint([0, 1], rule=lambda m, k: m.x[0] + m.x[1] <= 3)
     """
     run = solve(formulation(body))
-    assert (run.objective, run.shadow_prices["c.0"] + run.shadow_prices["c.1"]) == approx((3, 1))
+    assert run.objective == approx(3) and run.shadow_prices["c.0"] == run.shadow_prices["c.1"] == 0
     assert not run.checks["unique_optimum"] and not run.checks["unique_multipliers"]
     assert len(run.warnings) == 2
 

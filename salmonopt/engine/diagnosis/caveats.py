@@ -10,7 +10,7 @@ from salmonopt.engine.pool.disjunct import Branch
 from salmonopt.engine.pool.outcome import Outcome
 from salmonopt.engine.sensitivity.reader import Reading, reader_of
 from salmonopt.engine.translate.labels import Label
-from salmonopt.modelling.names import count
+from salmonopt.modelling.names import abridged, count
 
 APPROXIMATE = (
     "This is IPOPT's own point, which could not be polished to the exact optimum. It was checked "
@@ -24,6 +24,10 @@ NOT_UNIQUE = (
 PRICES_NOT_UNIQUE = (
     "The shadow prices are not unique, because more constraints bind than are needed here. "
     "Loosening one may gain less than its price, and tightening it may cost more."
+)
+PRICES_OF_LOOSENING = (
+    "More constraints bind than are needed here, so the multipliers are not unique. Each price is "
+    "that of loosening, and tightening may cost more."
 )
 
 
@@ -42,10 +46,10 @@ def warnings_of(
     reader, checks = reader_of(outcome.best.disjunct), checks_of(outcome)
     found = [] if outcome.best.optimum.is_exact else [APPROXIMATE]
     found += [] if checks["unique_optimum"] else [NOT_UNIQUE]
-    if infinite := no_finite_price(reader.prices.labels, reading.prices[0]):
-        found.append(infinite)
+    if missing := missing_prices(reader.prices.labels, reading.prices[0]):
+        found += missing
     elif not checks["unique_multipliers"] and not has_one_sided_prices:
-        found.append(PRICES_NOT_UNIQUE)
+        found.append(PRICES_OF_LOOSENING if reading.corner else PRICES_NOT_UNIQUE)
     found += reader.values.senseless(reading.values).values()
     return found + [
         f"Branch {attempt.disjunct.name} could not be solved, and a better optimum may lie on it."
@@ -54,13 +58,20 @@ def warnings_of(
     ]
 
 
-def no_finite_price(labels: Sequence[Label], prices: np.ndarray) -> str:
-    """Nothing if they are all finite."""
-    names = [labels[k].name for k in np.flatnonzero(np.isinf(prices))[: Messages.prices]]
-    return (
-        f"There is no finite price for {', '.join(names)}: a small change there moves the "
-        "objective out of all proportion."
-    ) * bool(names)
+def missing_prices(labels: Sequence[Label], prices: np.ndarray) -> list[str]:
+    """Why some are not given. Nothing if they are all finite."""
+    infinite, unknown = (
+        [labels[k].name for k in np.flatnonzero(test(prices)).tolist()]
+        for test in (np.isinf, np.isnan)
+    )
+    return [
+        f"There is no finite price for {', '.join(infinite[: Messages.prices])}: a small change "
+        "there moves the objective out of all proportion, or leaves no feasible plan."
+    ] * bool(infinite) + [
+        f"No price is given for {abridged(unknown, Messages.prices)}: more constraints bind than "
+        "are needed, and the gain from loosening could not be worked out at a corner this large or "
+        "this nearly singular. Move a limit a little, and ask again."
+    ] * bool(unknown)
 
 
 def cut_short_by_size(branches: Sequence[Branch]) -> list[str]:

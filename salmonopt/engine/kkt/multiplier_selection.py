@@ -1,10 +1,11 @@
 """Choosing the multipliers where LICQ fails, so that any of many fit the KKT conditions.
 
-If one active bound is redundant, dropping it from the active set leaves the linear system
+An optimum with huge ones moves to the least vertex of its `MultiplierSet`. Where the redundant
+bound is known, as that of an empty stock is, dropping it leaves the linear system
 
     ∇f + Jᵀy = 0  in the free variables and in that one,
 
-whose solution puts no price on that bound. It is a vertex of the set of multipliers.
+whose solution puts no price on that bound. It is a vertex too.
 
 Reference: Gauvin (1980), "Shadow prices in nonconvex mathematical programming".
 """
@@ -14,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from salmonopt.engine.kkt.checks import KKTReport, check
+from salmonopt.engine.kkt.multiplier_set import MultiplierSet
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.kkt.system import KKTSystem
 from salmonopt.engine.nlp.points import INACTIVE, LOWER, UPPER, worst
@@ -39,10 +41,10 @@ def on_its_corner(residuals: KKTResiduals, report: KKTReport) -> tuple[KKTResidu
     """For one optimum that a limit presses onto its bounds, as when a floor allows no fishing.
 
     IPOPT then ends a rounding error inside a bound, or with multipliers that are huge and cancel.
-    The least that fit leave one bound unpriced, and are the gains from loosening the limit.
+    Those would excuse any residual, so the point is checked again with the least that fit.
     """
     nlp, bounds, points = residuals.nlp, residuals.bounds, residuals.points
-    if not report.passed[0] or nlp.decisions > Multipliers.most_bounds or nlp.equality.all():
+    if not report.passed[0]:
         return residuals, report
     width = np.nan_to_num(bounds.upper - bounds.lower, posinf=0) * ~nlp.positive
     near = Tolerance.rounding * width
@@ -54,13 +56,9 @@ def on_its_corner(residuals: KKTResiduals, report: KKTReport) -> tuple[KKTResidu
         return residuals, report
     x = bounds.onto_active(points.x, active)
     typical = np.where((active != INACTIVE) & (width > 0), width, points.typical)
-    unpriced = residuals.at(
-        replace(points, x=x, y=0 * points.y, active_bounds=active, typical=typical)
-    )
-    for variable in np.flatnonzero(active[0]):
-        found = _leaving_unpriced(unpriced, np.arange(nlp.n) == variable)
-        if (checked := check(found)).passed[0]:
-            return found, checked
+    found = MultiplierSet(residuals.at(replace(points, x=x, active_bounds=active, typical=typical)))
+    if found.is_open.any() and (checked := check(found.vertex)).passed[0]:
+        return found.vertex, checked
     return residuals, report
 
 

@@ -9,16 +9,18 @@ Programming", section 3.4.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from salmonopt.engine.kkt.multiplier_set import side_by_side
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.nlp.compiled import Compiled
+from salmonopt.engine.nlp.linear import Pattern
 from salmonopt.engine.nlp.points import LOWER, UPPER, Points
 from salmonopt.engine.nlp.problem import NLP
-from salmonopt.engine.nlp.symbolic import is_finite
+from salmonopt.engine.nlp.symbolic import column, entries_of, is_finite
 
 
 class Multipliers(NamedTuple):
@@ -58,6 +60,25 @@ def by_parameter(residuals: KKTResiduals) -> np.ndarray:
         return exact
     inside = envelope(nlp, replace(points, x=residuals.evaluated_at), multipliers).gradient
     return np.where(np.isnan(exact), inside, exact)
+
+
+def by_multiplier(residuals: KKTResiduals) -> Any:
+    """The sparse derivative of `by_parameter` by the w of a `MultiplierSet`, for all the points."""
+    nlp, points = residuals.nlp, residuals.points
+    (p, end), compiled = nlp.cache.get(by_multiplier, lambda: _gaps_by_parameter(nlp))
+    entries = np.nan_to_num(compiled(residuals.evaluated_at, points.p)[0])
+    active = np.c_[points.active_constraints, points.active_bounds]
+    is_upper, k = np.divmod(end, nlp.m + nlp.n)
+    entries = entries * (active[:, k] == np.where(is_upper, UPPER, LOWER))
+    return side_by_side((p, k), entries, points.p.shape[1], nlp.m + nlp.n)
+
+
+def _gaps_by_parameter(nlp: NLP) -> tuple[Pattern, Compiled]:
+    """Of each constraint and variable less its lower end, and then less its upper end."""
+    gaps = column([nlp.g - nlp.g_lower, -nlp.lower, nlp.g - nlp.g_upper, -nlp.upper])
+    jacobian = ca.jacobian(gaps, nlp.p)
+    rows, columns = (np.array(part, int) for part in jacobian.sparsity().get_triplet())
+    return (columns, rows), Compiled([nlp.x, nlp.p], [entries_of(jacobian)])
 
 
 def _compiled(nlp: NLP) -> Compiled:

@@ -17,6 +17,7 @@ from salmonopt.engine.nlp.expression_cache import intern
 from salmonopt.engine.nlp.points import LOWER, UPPER
 from salmonopt.engine.options import Multipliers, Tolerance
 from salmonopt.engine.pool.disjunct import Disjunct
+from salmonopt.engine.sensitivity.corners import Gains
 from salmonopt.engine.sensitivity.envelope import by_parameter
 from salmonopt.engine.translate.labels import Label
 from salmonopt.modelling.structure import is_absent
@@ -60,7 +61,8 @@ class Prices:
                 found.append(
                     (label._replace(name=f"{label.name}.fixed", meaning=meaning), fixed + k)
                 )
-        self._has_fixed = any(position >= fixed for _, position in found)
+        self.fixed = np.zeros(nlp.p.numel(), bool)  # which of p have a price
+        self.fixed[[position - fixed for _, position in found if position >= fixed]] = True
         self.labels = [
             label._replace(meaning=f"{label.meaning}, in PRESENT value") if label.undated else label
             for label, _ in found
@@ -68,29 +70,40 @@ class Prices:
         ]
         self._columns = [position for label, position in found if label.reported]
 
-    def at(self, residuals: KKTResiduals, current_value: bool = True) -> np.ndarray:
-        points, sense = residuals.points, self.translation.sense
-        y = np.where(np.abs(residuals.relative_y) < Tolerance.rounding, 0, points.y)
-        z = np.where(
-            np.abs(residuals.relative_gradient) < Tolerance.rounding, 0, residuals.gradient
+    def at(self, residuals: KKTResiduals, corner: tuple[Gains, Gains] | None = None) -> np.ndarray:
+        """In present value. `corner` says which gains are open, and what to give for those."""
+        points, sense, m = residuals.points, self.translation.sense, residuals.nlp.m
+        relative = np.hstack([residuals.relative_y, residuals.relative_gradient])
+        w = np.where(
+            np.abs(relative) < Tolerance.rounding, 0, np.hstack([points.y, -residuals.gradient])
         )
+        active = np.hstack([points.active_constraints, points.active_bounds])
+        lower, upper = (np.where(active == k, k * w, 0) for k in (LOWER, UPPER))
+        fixed = -by_parameter(residuals) if self.fixed.any() else points.p[:, :0]
+        if corner:
+            is_open, gains = corner
+            lower = np.where(is_open.lower, gains.lower, lower)
+            upper = np.where(is_open.upper, gains.upper, upper)
+            fixed = np.where(is_open.fixed, gains.fixed, fixed) if self.fixed.any() else fixed
         of_constraints, of_bounds = without_finite_prices(residuals)
-        y = np.where(of_constraints, np.inf * y, y)
-        z = np.where(of_bounds | residuals.infinite_gradient, np.inf * z, z)
-        parameter_weight = np.ones(1)
-        if current_value and self.translation.periods.exist:
-            weight, parameter_weight = self.translation.weights(points.p)
-            y, z = y / weight, z / residuals.bounds.weight
-        ends = [np.where(points.active_constraints == k, k * y, 0).clip(0) for k in (LOWER, UPPER)]
-        bounds = [np.where(points.active_bounds == k, -k * z, 0).clip(0) for k in (LOWER, UPPER)]
-        parts = [
-            np.where(self.disjunct.nlp.equality, -sense * y, ends[0] + ends[1]),
-            *ends,
-            *bounds,
-        ]
-        if self._has_fixed:
-            parts.append(sense * by_parameter(residuals) / parameter_weight)
+        infinite = np.hstack([of_constraints, of_bounds | residuals.infinite_gradient])
+        if infinite.any():
+            lower, upper = (
+                np.where(infinite & (k != 0), np.inf * np.where(np.isnan(k), side * w, k), k)
+                for side, k in ((LOWER, lower), (UPPER, upper))
+            )
+        of_equalities = -sense * (upper - lower)[:, :m]
+        lower, upper = lower.clip(0), upper.clip(0)
+        whole = np.where(self.disjunct.nlp.equality, of_equalities, (lower + upper)[:, :m])
+        parts = [whole, lower[:, :m], upper[:, :m], lower[:, m:], upper[:, m:], -sense * fixed]
         return np.concatenate(parts, axis=1)[:, self._columns] + 0.0
+
+    def in_current_value(self, residuals: KKTResiduals, prices: np.ndarray) -> np.ndarray:
+        if not self.translation.periods.exist:
+            return prices
+        of_constraints, of_p = self.translation.weights(residuals.points.p)
+        weights = [*[of_constraints] * 3, *[residuals.bounds.weight] * 2, of_p]
+        return np.asarray(prices / np.concatenate(weights, axis=1)[:, self._columns])
 
 
 def without_finite_prices(residuals: KKTResiduals) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +117,9 @@ def without_finite_prices(residuals: KKTResiduals) -> tuple[np.ndarray, np.ndarr
     if suspect.any() and not residuals.nlp.structure.has_periods:
         part = residuals.take(suspect)
         rounding = Tolerance.rounding * part.constraint_size * np.sign(part.points.y)
-        change = KKTSystem.of_active_set(part).solve(0 * part.gradient, rounding).dy
+        # What has no price is let go, or any corner would make the system singular.
+        free = part.free | (np.abs(part.relative_gradient) < Multipliers.negligible)
+        change = KKTSystem(part, free, part.points.y != 0).solve(0 * part.gradient, rounding).dy
         unsteady = np.abs(change) > Multipliers.unsteady * np.abs(part.points.y)
         constraints[suspect] = unsteady & (np.abs(part.relative_y) > Multipliers.telling_share)
         terms = np.abs(part.gradient) * part.size

@@ -15,6 +15,7 @@ from salmonopt.engine.nlp.linear import as_sparse
 from salmonopt.engine.options import Persistence, Probe, StepLimits
 from salmonopt.engine.parametric.bisection import bisect
 from salmonopt.engine.pool.disjunct import Disjunct
+from salmonopt.engine.sensitivity.corners import LOOSEN, TIGHTEN, Corner
 from salmonopt.engine.sensitivity.reader import reader_of
 from salmonopt.engine.translate.offsets import Offsets
 
@@ -22,8 +23,11 @@ from salmonopt.engine.translate.offsets import Offsets
 class ModelProbe:
     """The `Probe` that `explain` is given. It works on the whole model, lost stocks included."""
 
-    def __init__(self, disjunct: Disjunct, optimum: Optimum) -> None:
-        branch, point = disjunct.branch, disjunct.reformulation.restore(optimum.point)
+    def __init__(self, disjunct: Disjunct, optimum: Optimum, corner: Corner | None = None) -> None:
+        branch, reformulation = disjunct.branch, disjunct.reformulation
+        point = reformulation.restore(corner.residuals.points if corner else optimum.point)
+        self._corner, self._kept = corner, reformulation.constraints
+        self._priced = reformulation.restore_constraints(corner.loosening_y) if corner else point.y
         self._translation, self._nlp, self._equilibria = (
             branch.translation,
             branch.nlp,
@@ -67,8 +71,15 @@ class ModelProbe:
 
     def worth(self, names: Sequence[str]) -> np.ndarray:
         """The improvement in the objective per unit of each value, if it could move by itself."""
-        found = self._offsets_of(names).gradients(self._evaluated_at, self._p, self._y)
-        return -(found.of_f + found.of_constraints)[0] + 0.0
+        offsets = self._offsets_of(names)
+        found = offsets.gradients(self._evaluated_at, self._p, self._y)
+        worth = -(found.of_f + found.of_constraints)[0] + 0.0
+        if self._corner is None:
+            return worth
+        weights = -offsets.jacobian(self._evaluated_at, self._p).tocsr()[self._kept].T.tocsr()
+        weights.resize(len(names), self._corner.multipliers.w.size)
+        rise, fall = (self._corner.furthest(worth, weights, way) for way in (LOOSEN, TIGHTEN))
+        return np.asarray(np.clip(0, rise, fall) + 0.0)
 
     def can_vary(self, names: Sequence[str]) -> np.ndarray:
         return self._offsets_of(names).can_vary
@@ -102,7 +113,7 @@ class ModelProbe:
         nlp, names = self._nlp, [name for name in variables if name in self._variables]
         entries = nlp.first_order(self._evaluated_at, self._p).jacobian[0]
         jacobian = as_sparse(nlp.jacobian_pattern, entries, nlp.m, nlp.n).tocsr()
-        limits = np.flatnonzero(~nlp.equality & (self._y[0] != 0))
+        limits = np.flatnonzero(~nlp.equality & (self._priced[0] != 0))
         if not names or (following := self._matching(nlp.equality, [])) is None:
             return {}
         chosen, balances = [self._variables[name] for name in names], jacobian[nlp.equality]
@@ -112,7 +123,7 @@ class ModelProbe:
             return {}
         change = jacobian[limits][:, following] @ response + jacobian[limits][:, chosen].toarray()
         priced = [self._translation.constraint_labels[k].name for k in limits]
-        costs = (self._y[0, limits, None] * change).T.tolist()
+        costs = np.where(change != 0, self._priced[0, limits, None] * change, 0).T.tolist()
         return {
             name: dict(zip(priced, cost, strict=True))
             for name, cost in zip(names, costs, strict=True)

@@ -134,12 +134,24 @@ class Values:
             balances.append(self._numbers.get(id(balance), -1))
         return Offsets(self.translation, list(gain.rates.values())), np.array(balances)
 
+    @property
+    def gain_balances(self) -> np.ndarray:
+        """The constraints, by number, whose prices the gains are set against."""
+        return np.zeros(0, int) if self._gain is None else self._by_rates[1]
+
     def margins(
-        self, exact: np.ndarray, x: np.ndarray, y: np.ndarray, p: np.ndarray, at_stake: np.ndarray
+        self,
+        exact: np.ndarray,
+        x: np.ndarray,
+        y: np.ndarray,
+        p: np.ndarray,
+        at_stake: np.ndarray,
+        printed_y: np.ndarray | None = None,
     ) -> Margins | None:
         """At the points `exact`, with derivatives taken at `x`, which is inside a bound if need be.
 
-        `at_stake` is the size of the objective's terms, against which a tie is judged.
+        `at_stake` is the size of the objective's terms, against which a tie is judged. At a corner,
+        the prices are given from `printed_y`.
         """
         if self._gain is None or (self._by_rates[1] < 0).any():
             return None
@@ -155,6 +167,7 @@ class Values:
         gain, near = benefit / stake, Tolerance.kkt * at_stake[:, None] / np.abs(total)
         gain = np.where(np.isfinite(gain), gain, np.nan)
         relation = np.where(np.abs(gain - price) <= near, 0, np.sign(np.nan_to_num(gain - price)))
+        price = price if printed_y is None else printed_y[:, balances] * np.sign(total)
         limited = np.abs(others.of_constraints) > near * np.abs(stake)
         rates = list(self._gain.rates.values())
         control = [

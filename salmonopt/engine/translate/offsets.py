@@ -9,7 +9,8 @@ import numpy as np
 
 from salmonopt.engine.nlp.compiled import Compiled
 from salmonopt.engine.nlp.expression_cache import Cache, cached, symbols
-from salmonopt.engine.nlp.symbolic import depends_on, interned_column, pick
+from salmonopt.engine.nlp.linear import as_sparse
+from salmonopt.engine.nlp.symbolic import depends_on, entries_of, interned_column, pick
 from salmonopt.engine.translate.translation import Translation
 
 
@@ -65,6 +66,13 @@ class Offsets:
 
     def f(self, x: np.ndarray, p: np.ndarray, moved: float) -> np.ndarray:
         return self._f(x, p, np.full((len(x), self.count), moved))[0][:, 0]
+
+    def jacobian(self, x: np.ndarray, p: np.ndarray) -> Any:
+        """Of the constraints by the items, at one point, as a sparse matrix."""
+        found = ca.jacobian(self._constraints, self._offsets)
+        compiled = Compiled([self._nlp.x, self._nlp.p, self._offsets], [entries_of(found)])
+        entries = compiled(x, p, np.zeros((1, self.count)))[0][0]
+        return as_sparse(found.sparsity().get_triplet(), entries, *found.shape)
 
     def gradients(self, x: np.ndarray, p: np.ndarray, y: np.ndarray, moved: Any = 0.0) -> Gradients:
         """With the items `moved` by so much."""

@@ -122,14 +122,17 @@ def explain(solution: Solution, gain_unit: str) -> Explanation:
         scale = 1 / solution.money_slope
         gain_unit = f"{solution.money_unit} per {gain_unit.rpartition(' per ')[2]}"
         table = _in_money(table, scale, gain_unit)
+    level = f"μ = {mu * scale:.6g} {gain_unit}" if math.isfinite(mu) else "μ, which is missing,"
     table.note = (
-        f"μ = {mu * scale:.6g} {gain_unit} is the shadow price of spawning. A gain is net of every "
-        "other cost, and of the price of every other constraint."
+        f"{level} is the shadow price of spawning. A gain is net of every other cost, and of the "
+        "price of every other constraint."
     )
+    if solution.one_sided and any(margin.limited for margin in ranked):
+        table.note += " At this corner, those are the multipliers that go with μ."
     sentences = [*_plan(case, ranked, deaths), *_other_choices(solution)]
     if case == "tie" and not solution.unique:
         sentences.append("Other splits of the catch between the tied classes are as good.")
-    if mu < 0:
+    if -math.inf < mu < 0:
         sentences.append("μ is negative: at the margin, more spawners do harm.")
     facts = {"ranking": [margin.member for margin in ranked], "share_that_dies": deaths or None}
     charts, notes = age_charts(solution, ranked, gain_unit, scale)

@@ -19,6 +19,10 @@ OUR_ADVICE = (
     "is that of the reference years. The cost is what one more unit of effort would lose through "
     "the rivers' limits, and each river's share of that is in brackets."
 )
+AT_A_CORNER = (
+    " Each limit is priced at the gain from loosening it alone, so limits that hold a fishery back "
+    "together may show less than they cost together."
+)
 
 
 @dataclass
@@ -34,9 +38,7 @@ class River:
 def explain(solution: Solution) -> Explanation:
     rivers = _rivers(solution)
     fisheries, holding = _fisheries(solution)
-    priced = sorted(
-        (river for river in rivers if river.price), key=lambda river: -(river.price or 0)
-    )
+    priced = sorted((k for k in rivers if 0 < (k.price or 0) < math.inf), key=_dearest_first)
     facts: dict[str, Any] = {
         "fisheries": cases.fishery_states(solution),
         "river_cases": {river.name: river.harvest_case for river in rivers},
@@ -44,7 +46,7 @@ def explain(solution: Solution) -> Explanation:
         "no_spawners": [river.name for river in rivers if river.harvest_case == "no_spawners"],
     }
     tables = [fisheries, holding, _limit_table(rivers), _lice_table(rivers)]
-    sentences = [_at_sea(facts["fisheries"], solution), _in_rivers(rivers, priced)]
+    sentences = [_at_sea(facts["fisheries"], solution), _in_rivers(rivers, priced, solution)]
     for key, why in (("lost", "cannot persist"), ("no_spawners", "had no spawners to go by")):
         if facts[key]:
             sentences.append(
@@ -58,6 +60,10 @@ def explain(solution: Solution) -> Explanation:
         charts,
         assumptions=[*_still_short(solution, rivers), *_assumptions(solution.parameters)],
     )
+
+
+def _dearest_first(river: River) -> float:
+    return -float(np.nan_to_num(river.price or 0))
 
 
 def _rivers(solution: Solution) -> list[River]:
@@ -91,10 +97,10 @@ def _fisheries(solution: Solution) -> tuple[Table, Table]:
         by_limit = {
             limit.removeprefix(LIMIT): cost
             for limit, cost in costs.get(effort, costs.get("uniform_effort", {})).items()
-            if limit.startswith(LIMIT) and cost > 0
+            if limit.startswith(LIMIT) and not cost <= 0
         }
         total = math.fsum(by_limit.values())
-        ranked = sorted(by_limit, key=by_limit.__getitem__, reverse=True)
+        ranked = sorted(by_limit, key=by_limit.__getitem__, reverse=True) * math.isfinite(total)
         shares += [[name, river, by_limit[river], by_limit[river] / total] for river in ranked]
         named = [f"{river} ({by_limit[river] / total:.0%})" for river in ranked[:NAMED]]
         named += [f"{len(ranked) - NAMED} more"] * (len(ranked) > NAMED)
@@ -103,6 +109,7 @@ def _fisheries(solution: Solution) -> tuple[Table, Table]:
     note = OUR_ADVICE + " Under one effort, the cost is the whole coast's." * (
         "uniform_effort" in costs
     )
+    note += AT_A_CORNER * any(name.startswith(LIMIT) for name in solution.one_sided)
     columns = ["fishery", "effort", "state", "cost_of_limits", "held_back_by"]
     title = "Sea fisheries, and the rivers that hold them back (our advice)"
     return Table("fisheries", title, columns, rows, {"cost_of_limits": unit}, note), Table(
@@ -119,7 +126,7 @@ def _limit_table(rivers: list[River]) -> Table:
     def attainment(river: River) -> float | None:
         return river.spawners / river.limit if river.limit and river.spawners is not None else None
 
-    ranked = sorted(rivers, key=lambda river: (-(river.price or 0), attainment(river) or 0))
+    ranked = sorted(rivers, key=lambda river: (_dearest_first(river), attainment(river) or 0))
     return Table(
         "rivers",
         "Rivers by the price of their conservation limit",
@@ -159,11 +166,17 @@ def _at_sea(states: dict[str, str], solution: Solution) -> str:
     return f"Sea fisheries that are {'; '.join(parts)}."
 
 
-def _in_rivers(rivers: list[River], priced: list[River]) -> str:
-    if priced:
+def _in_rivers(rivers: list[River], priced: list[River], solution: Solution) -> str:
+    binding = [k for k in rivers if k.price or LIMIT + k.name in solution.one_sided]
+    if binding:
+        opening = f"Limits bind in {len(binding):,} of {count(len(rivers), 'river')}"
+        if missing := [k.name for k in binding if not math.isfinite(k.price or 0)]:
+            return f"{opening}; no price can be given for {abridged(missing, NAMED)}."
+        if not priced:
+            return f"{opening}, but loosening any one alone would gain nothing."
         return (
-            f"Limits bind in {len(priced):,} of {count(len(rivers), 'river')}; the dearest is "
-            f"that of {priced[0].name}, at {priced[0].price:,.0f} NOK per kg of females."
+            f"{opening}; the dearest is that of {priced[0].name}, at {priced[0].price:,.0f} NOK "
+            "per kg of females."
         )
     short = [river for river in rivers if (river.spawners or 0) < river.limit * (1 - 1e-9)]
     among = count(len(rivers), "river")
@@ -217,6 +230,7 @@ def _charts(solution: Solution, rivers: list[River], priced: list[River]) -> lis
             charts.append(Chart(title, axis, "", [bars]))
     north, east = (by_river(p.rivers, name) for name in ("latitude", "longitude"))
     placed = [r for r in rivers if north[r.name] is not None and east[r.name] is not None]
+    placed = [river for river in placed if math.isfinite(river.price or 0)]
     if placed and priced:
         names = [river.name for river in placed]
         places = Places(

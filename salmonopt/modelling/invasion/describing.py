@@ -41,7 +41,7 @@ def explain(solution: Solution) -> Explanation:
     if not all(np.isfinite(slope) and slope for slope in per_fish.values()):
         found.notes.append("Stability is left out, as a balance does not hold its stock's harvest.")
         return found
-    if "farmed" in present:
+    if "farmed" in present and np.isfinite(solution.shadow_prices["farmed_balance"]):
         mu = solution.shadow_prices["farmed_balance"] * per_fish["farmed"]
         facts["farmed_fish"] = "pest" if mu < 0 else "value" if mu > 0 else "neutral"
         role = {"pest": "a pest", "value": "a value", "neutral": "neither pest nor value"}

@@ -1,5 +1,7 @@
 """Describing the optimum of stocks that share a fishery."""
 
+import math
+
 import numpy as np
 
 from salmonopt.modelling.exhibits import Bars, Chart, Line, Mark, Points, Table
@@ -36,8 +38,11 @@ def explain(solution: Solution) -> Explanation:
     outcome = f"loses {abridged(lost, MOST_NAMED)}" if lost else "no stock is lost"
     sentences = [f"{_rule(common, rates)}, and {outcome}."]
     for name in p.stocks:
-        if cost := solution.shadow_prices.get(f"min_escapement.{name}"):
-            sentences.append(f"Protecting one more spawner of {name} would cost {cost:.4g}.")
+        price = solution.shadow_prices.get(limit := f"min_escapement.{name}", 0)
+        if limit in solution.one_sided and math.isfinite(price):
+            sentences.append(f"Requiring one spawner less of {name} would gain {price:.4g}.")
+        elif 0 < price < math.inf:
+            sentences.append(f"Protecting one more spawner of {name} would cost {price:.4g}.")
     bars = Chart("Escapement by stock", "Stock", "Escapement (fish)", [Bars(p.stocks, escapements)])
     explanation = Explanation(sentences, {"lost": lost}, [table], [bars])
     if common is not None:

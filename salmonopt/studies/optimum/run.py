@@ -14,7 +14,7 @@ from salmonopt.engine.local.results import Optimum
 from salmonopt.engine.options import Messages
 from salmonopt.engine.pool.disjunct import Branch, Disjunct
 from salmonopt.engine.pool.outcome import Outcome
-from salmonopt.engine.sensitivity.multiplier_set import Corner, OneSided, corner
+from salmonopt.engine.sensitivity.corners import Corner, OneSided
 from salmonopt.engine.sensitivity.probe import ModelProbe
 from salmonopt.engine.sensitivity.reader import reader_of
 from salmonopt.engine.translate.labels import Label
@@ -61,6 +61,7 @@ class Run:
     money_slope: float = math.nan  # of the objective, by the money of the first year
     defining: tuple[str, ...] = ()  # parameters that change what a unit of the objective means
     one_sided_prices: dict[str, OneSided] = field(default_factory=dict)
+    has_open_prices: bool = False  # whether any differs by direction, or may do so
     ranges: dict[str, tuple[Edge, Edge]] | None = None
     responses: dict[str, dict[str, float]] | None = None
     notes: list[str] = field(default_factory=list)
@@ -136,7 +137,11 @@ def _describe_optimum(run: Run, parameters: Any, detailed: bool) -> None:
     case, outcome = run.case, run.outcome
     disjunct, optimum, _ = outcome.best
     reader = reader_of(disjunct)
-    reading = reader.read(optimum.residuals)
+    run.checks = caveats.checks_of(outcome)
+    corner = None if run.checks["unique_multipliers"] else reader.corner(optimum.residuals)
+    reading = reader.read(optimum.residuals, corner)
+    if corner:
+        optimum = Optimum.of(corner.residuals, optimum.report)
     solution = Solution(
         parameters,
         disjunct.name,
@@ -145,36 +150,34 @@ def _describe_optimum(run: Run, parameters: Any, detailed: bool) -> None:
         _named(reader.prices.labels, reading.prices[0]),
         margins=reading.margins.of(0) if reading.margins else (),
     )
-    run.probe = solution.model = ModelProbe(disjunct, optimum)
+    run.probe = solution.model = ModelProbe(disjunct, optimum, corner)
     run.objective, run.branch = solution.objective, disjunct.name
     run.values, run.shadow_prices = dict(solution.values), dict(solution.shadow_prices)
     label, why_not = case.formulation.describe("classify", solution)
     run.harvest_case = None if label is None else str(label) or None
     run.warnings += [why_not] * bool(why_not)
-    run.checks, sides = caveats.checks_of(outcome), None
-    if (
-        detailed
-        and optimum.is_exact
-        and not run.checks["unique_multipliers"]
-        and not np.isinf(reading.prices).any()
-    ):
-        sides = corner(disjunct, optimum.residuals)
-        run.one_sided_prices = sides.prices if sides else {}
-    run.warnings += caveats.warnings_of(outcome, reading, sides is not None)
+    if detailed:
+        run.one_sided_prices = reader.one_sided(reading)
+        run.has_open_prices = bool(run.one_sided_prices or np.isnan(reading.prices).any())
+    run.warnings += caveats.warnings_of(outcome, reading, detailed and corner is not None)
     run.warnings += _warnings_about_prices(run, disjunct)
     run.notes += _empty_years(disjunct, optimum)
-    _add_money(run, disjunct, optimum, reading.prices)
+    _add_money(run, disjunct, optimum, reading.present_prices)
     if detailed:
         run.branches = _branches(outcome)
-        _add_sensitivities(run, disjunct, optimum, sides)
+        _add_sensitivities(run, disjunct, optimum, corner if run.has_open_prices else None)
         if disjunct.translation.periods.exist:
-            present = reader.prices.at(optimum.residuals, current_value=False)[0]
-            run.present_value_prices = _named(reader.prices.labels, present)
+            run.present_value_prices = _named(reader.prices.labels, reading.present_prices[0])
         _add_explanation(run, solution)
 
 
 def _warnings_about_prices(run: Run, disjunct: Disjunct) -> list[str]:
     found = []
+    if unknown := [name for name, ends in run.one_sided_prices.items() if math.isnan(ends.tighten)]:
+        found.append(
+            f"The cost of tightening {abridged(unknown, Messages.prices)} could not be worked out "
+            "at a corner this large. It is missing, and need not be infinite."
+        )
     if doubtful := [] if run.case.formulation.keeps_sides else _may_be_swapped(disjunct, run):
         found.append(
             f"Python may have swapped the sides of {abridged(doubtful, Messages.prices)}, and with "
@@ -192,14 +195,14 @@ def _warnings_about_prices(run: Run, disjunct: Disjunct) -> list[str]:
 
 
 def _add_sensitivities(
-    run: Run, disjunct: Disjunct, optimum: Optimum, sides: Corner | None
+    run: Run, disjunct: Disjunct, optimum: Optimum, corner: Corner | None
 ) -> None:
     case, count = run.case, len(disjunct.translation.params)
     run.given = _named(run.labels["parameters"][:count], optimum.point.p[0, :count])
     run.rebuilder = rebuilder = Rebuilder(case, disjunct)
     run.sensitivities = sensitivities(rebuilder, optimum)
-    if sides and sides.prices:
-        names = [name for name, k in rebuilder.positions.items() if sides.two_sided[k]]
+    if corner:
+        names = [name for name, k in rebuilder.positions.items() if corner.two_sided[0, k]]
         run.sensitivities |= dict.fromkeys([*names, *rebuilder.structural], math.nan)
     if run.has_money and run.money_unit != run.objective_label.unit:
         plan, _ = case.formulation.describe("comparison", case.parameters)
@@ -209,7 +212,7 @@ def _add_sensitivities(
 def _add_explanation(run: Run, solution: Solution) -> None:
     case = run.case
     solution.rivals = {other.disjunct.name: other.objective for other in run.outcome.ranked[1:]}
-    solution.sensitivities = run.sensitivities
+    solution.sensitivities, solution.one_sided = run.sensitivities, run.one_sided_prices.keys()
     solution.money_prices = (run.money_prices or {}) if run.has_money else {}
     solution.money_unit, solution.money_slope = run.money_unit or "", run.money_slope
     solution.slope, solution.unique = solution.model.slope, run.checks["unique_optimum"]

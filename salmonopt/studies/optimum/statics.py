@@ -27,7 +27,7 @@ def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
     rebuilder, optimum = run.rebuilder, run.outcome.best.optimum
     names, disjunct = list(rebuilder.values), rebuilder.disjunct
     is_small = not disjunct.cut_short and disjunct.nlp.n * len(names) <= Ranges.most_work
-    at_a_corner = bool(run.one_sided_prices) or PRICES_NOT_UNIQUE in run.warnings
+    at_a_corner = run.has_open_prices or PRICES_NOT_UNIQUE in run.warnings
 
     def most_telling(count: int, what: str) -> list[str]:
         if is_small or len(names) <= count:

@@ -69,7 +69,7 @@ def one_sided_table(run: Run) -> Table:
     rows = [
         [
             name,
-            *(end / scale if math.isfinite(end) else "infinite" for end in ends),
+            *("infinite" if math.isinf(end) else end / scale for end in ends),
             one_of(units[name]),
         ]
         for name, ends in run.one_sided_prices.items()
@@ -80,8 +80,9 @@ def one_sided_table(run: Run) -> Table:
         ["name", "loosen", "tighten", "per"],
         rows,
         {"loosen": unit, "tighten": unit},
-        "More constraints bind here than are needed, so each of these shadow prices is only one of "
-        "many between these ends. To loosen an equality is to add to its right side.",
+        "More constraints bind here than are needed. The shadow price of each of these is that of "
+        "loosening it alone. For an equality or a fixed variable, both figures are the change in "
+        "the objective per unit added, and to loosen is to add.",
         headings={"loosen": "gain from loosening", "tighten": "cost of tightening"},
     )
 

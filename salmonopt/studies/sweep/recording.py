@@ -6,7 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from salmonopt.engine.diagnosis.caveats import NOT_UNIQUE, PRICES_NOT_UNIQUE, no_finite_price
+from salmonopt.engine.diagnosis.caveats import (
+    NOT_UNIQUE,
+    PRICES_NOT_UNIQUE,
+    PRICES_OF_LOOSENING,
+    missing_prices,
+)
 from salmonopt.engine.diagnosis.verdicts import empty_river, out_of_reach
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.nlp.points import Points
@@ -24,11 +29,6 @@ from salmonopt.studies.optimum.solving import located, with_location
 from salmonopt.studies.sweep.block import Block
 from salmonopt.studies.sweep.design import Table
 from salmonopt.studies.sweep.template import Template, take
-
-# By whether the optimum is unique, and then by whether its prices are.
-REMARKS = np.array(
-    [[f"{NOT_UNIQUE} {PRICES_NOT_UNIQUE}", NOT_UNIQUE], [PRICES_NOT_UNIQUE, ""]], object
-)
 
 
 def record_search(
@@ -56,10 +56,15 @@ def record_search(
             block, where[found.is_extinct], first, found.pool.p[first][found.is_extinct]
         )
     for disjunct, won, optima, is_alone in found.pool.winners(np.flatnonzero(is_warm)):
-        remarks = REMARKS[1 * (optima.unique_optimum & is_alone), 1 * optima.unique_multipliers]
+        remarks = np.array([NOT_UNIQUE, ""], object)[1 * (optima.unique_optimum & is_alone)]
         texts = {"status": "optimal", "branch": disjunct.name, "solved_by": "newton"}
         block.say(where[won], message=remarks, **texts)
-        record_points(block, where[won], template, take(rows, won), disjunct, optima.points)
+        for has_licq in np.unique(optima.unique_multipliers).tolist():
+            alike = optima.unique_multipliers == has_licq
+            chosen, points = won[alike], optima.points.take(alike)
+            record_points(
+                block, where[chosen], template, take(rows, chosen), disjunct, points, has_licq
+            )
 
 
 def _record_extinct(block: Block, where: np.ndarray, branch: Branch, p: np.ndarray) -> None:
@@ -82,19 +87,27 @@ def record_points(
     rows: Table,
     disjunct: Disjunct,
     points: Points,
+    has_licq: bool = False,
 ) -> None:
     reader, residuals = reader_of(disjunct), KKTResiduals(disjunct.nlp, points)
     with located(template.case.formulation):
-        objective, values, prices, margins = reader.read(residuals)
+        corner = None if has_licq else reader.corner(residuals)
+        objective, values, prices, margins, present, _ = reader.read(residuals, corner)
     block.put_objective(where, disjunct.translation.objective_label, objective)
     block.put(where, reader.values.labels, values)
     block.put(where, reader.prices.labels, prices, PRICE)
-    if (in_money := reader.money_prices(residuals, prices)) is not None and reader.values.money:
+    if (in_money := reader.money_prices(residuals, present)) is not None and reader.values.money:
         block.put_money(where, reader.prices.labels, reader.values.money.unit, in_money)
+    remarks = np.full(len(where), "" if has_licq else PRICES_NOT_UNIQUE, object)
+    if corner:
+        remarks[corner.multipliers.is_open.any(axis=1)] = PRICES_OF_LOOSENING
+    for row in np.flatnonzero(~np.isfinite(prices).all(axis=1)).tolist():
+        remarks[row] = " ".join(missing_prices(reader.prices.labels, prices[row]))
     for row, remark in reader.values.senseless(values).items():
-        block.say(where[row], message=f"{block.texts['message'][where[row]]} {remark}".strip())
-    for row in np.flatnonzero(np.isinf(prices).any(axis=1)).tolist():
-        block.say(where[row], message=no_finite_price(reader.prices.labels, prices[row]))
+        remarks[row] = f"{remarks[row]} {remark}".strip()
+    said = np.flatnonzero(remarks != "")
+    messages = zip(block.texts["message"][where[said]], remarks[said], strict=True)
+    block.say(where[said], message=np.array([" ".join(k).strip() for k in messages], object))
     if (classify := template.case.formulation.hook("classify")) is None:
         return
     asked = alike = np.arange(len(where))
@@ -104,7 +117,11 @@ def record_points(
         keys = np.ascontiguousarray(bits).view(f"V{bits.shape[1]}").ravel()
         _, asked, alike = np.unique(keys, return_index=True, return_inverse=True)
     reading = Reading(
-        objective[asked], values[asked], prices[asked], margins and margins.take(asked)
+        objective[asked],
+        values[asked],
+        prices[asked],
+        margins and margins.take(asked),
+        present[asked],
     )
     labels = _classified(classify, template, take(rows, asked), disjunct, reading)
     labels += [""] * (len(asked) - len(labels))
@@ -118,7 +135,7 @@ def _classified(
     disjunct: Disjunct,
     reading: Reading,
 ) -> list[str]:
-    formulation, (objective, values, prices, margins) = template.case.formulation, reading
+    formulation, (objective, values, prices, margins, *_) = template.case.formulation, reading
     value_names = [label.name for label in reader_of(disjunct).values.labels]
     price_names = [label.name for label in reader_of(disjunct).prices.labels]
     # One copy of the parameters is rewritten for each row: a new one costs more than solving.
