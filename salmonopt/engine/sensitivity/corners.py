@@ -19,6 +19,7 @@ from scipy import sparse
 from salmonopt.engine.kkt.multiplier_set import MultiplierSet
 from salmonopt.engine.kkt.polytope import without_noise
 from salmonopt.engine.kkt.residuals import KKTResiduals
+from salmonopt.engine.nlp.points import LOWER, UPPER
 from salmonopt.engine.sensitivity.envelope import by_multiplier, by_parameter
 
 LOOSEN, TIGHTEN = 1, -1
@@ -72,18 +73,26 @@ class Corner:
 
     def gains(self, way: int) -> Gains:
         """The least of each for LOOSEN, and the most for TIGHTEN."""
-        lower, upper, fixed = map(np.flatnonzero, self.is_open)
-        w = self.multipliers.w.ravel()
-        each = sparse.eye(len(w), format="csr")
-        weights, levels = [-each[lower], each[upper]], [-w[lower], w[upper]]
-        if len(fixed):
-            weights.append(-self._by_multiplier[fixed])
-            levels.append(-by_parameter(self.residuals).ravel()[fixed])
-        ends = self.furthest(np.concatenate(levels), sparse.vstack(weights).tocsr(), way)
+        w, nlp = self.multipliers.w, self.residuals.nlp
+        is_equality = np.r_[nlp.equality, np.zeros(nlp.n, bool)]
+        # An inequality with no price at the vertex can have no lower one.
+        may_differ = ((side * w > 0) | is_equality | (way == TIGHTEN) for side in (LOWER, UPPER))
+        lower, upper = (
+            np.flatnonzero(a & b) for a, b in zip(self.is_open, may_differ, strict=False)
+        )
+        places, sides = np.r_[lower, upper], np.repeat([LOWER, UPPER], [len(lower), len(upper)])
+        weights = sparse.csr_matrix(
+            (sides * 1.0, (np.arange(len(places)), places)), (len(places), w.size)
+        )
+        ends, is_bound = sides * w.flat[places], places % (nlp.m + nlp.n) >= nlp.m
+        # Bounds can be very many, and must not use up the work that is allowed for constraints.
+        for chosen in (~is_bound, is_bound):
+            ends[chosen] = self.furthest(ends[chosen], weights[chosen], way)
         found = Gains(*(np.zeros(mask.shape) for mask in self.is_open))
-        parts = np.split(ends, np.cumsum([len(lower), len(upper)]))
-        for whole, mask, part in zip(found, self.is_open, parts, strict=True):
-            whole[mask] = part
+        found.lower.flat[lower], found.upper.flat[upper] = np.split(ends, [len(lower)])
+        if len(fixed := np.flatnonzero(self.is_open.fixed)):
+            levels = -by_parameter(self.residuals).flat[fixed]
+            found.fixed.flat[fixed] = self.furthest(levels, -self._by_multiplier[fixed], way)
         return found
 
     def furthest(self, levels: np.ndarray, weights: Any, way: int) -> np.ndarray:
