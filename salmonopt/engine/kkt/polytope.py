@@ -9,6 +9,7 @@ cost each at a time. A programme is unbounded if c·t can be negative where G·t
 Reference: Bertsimas and Tsitsiklis (1997), "Introduction to Linear Optimization", section 4.8.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -89,10 +90,13 @@ class Polytope:
         marks = np.c_[group, np.round(marks / Multipliers.parallel) + 0.0]
         _, distinct, alike = np.unique(marks, axis=0, return_index=True, return_inverse=True)
         alike, own = alike.ravel(), group[distinct]
-        is_hard = self._is_known[own] & ~self._is_interval[own]
+        is_endless = directions[distinct] @ self._ray < -0.5
+        is_left = self._is_known[own] & ~is_endless
+        is_hard = is_left & ~self._is_interval[own]
         work = np.bincount(self._owner[own], self._entries[own] * is_hard)[self._owner[own]]
-        is_solved = self._is_known[own] & ~(is_hard & (work > Multipliers.most_work))
-        turn, values = np.where(is_solved, ranks_within(own), -1), np.full(len(keys), np.nan)
+        is_solved = is_left & ~(is_hard & (work > Multipliers.most_work))
+        turn, values = np.full(len(own), -1), np.where(is_endless[alike], -np.inf, np.nan)
+        turn[is_solved] = ranks_within(own[is_solved])
         for k in range(turn.max(initial=-1) + 1):
             t = self.lowest(np.asarray(directions[distinct[turn == k]].sum(axis=0)).ravel())
             chosen = turn[alike] == k
@@ -100,6 +104,18 @@ class Polytope:
             found = without_noise(part @ finite, abs(part) @ np.abs(finite))
             values[chosen] = np.where(abs(part) @ np.isinf(t) > 0, -np.inf, found)
         return np.bincount(row, values, costs.shape[0])
+
+    @cached_property
+    def _ray(self) -> np.ndarray:
+        """Along it, each row of G·t that can grow without end does so, by at least 1."""
+        ray = np.zeros(len(self.group))
+        for rows, columns in self._batches(self._is_known & ~self._is_interval):
+            normals, each = self._normals[rows][:, columns], sparse.eye(len(rows))
+            limits = sparse.bmat([[normals, -each], [None, each], [None, -each]])
+            cost = np.r_[np.zeros(len(columns)), -np.ones(len(rows))]
+            found = _simplex(cost, limits, np.repeat([0, 0, 1], len(rows)))
+            ray[columns] = 0 if found is None else found[: len(columns)]
+        return ray
 
     def _by_group(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.group, values, self._count)
