@@ -46,7 +46,9 @@ def warnings_of(
     reader, checks = reader_of(outcome.best.disjunct), checks_of(outcome)
     found = [] if outcome.best.optimum.is_exact else [APPROXIMATE]
     found += [] if checks["unique_optimum"] else [NOT_UNIQUE]
-    if missing := missing_prices(reader.prices.labels, reading.prices[0]):
+    if missing := missing_prices(
+        reader.prices.labels, reading.prices[0], reading.corner is not None
+    ):
         found += missing
     elif not checks["unique_multipliers"] and not has_one_sided_prices:
         found.append(PRICES_OF_LOOSENING if reading.corner else PRICES_NOT_UNIQUE)
@@ -58,7 +60,7 @@ def warnings_of(
     ]
 
 
-def missing_prices(labels: Sequence[Label], prices: np.ndarray) -> list[str]:
+def missing_prices(labels: Sequence[Label], prices: np.ndarray, at_a_corner: bool) -> list[str]:
     """Why some are not given. Nothing if they are all finite."""
     infinite, unknown = (
         [labels[k].name for k in np.flatnonzero(test(prices)).tolist()]
@@ -71,7 +73,7 @@ def missing_prices(labels: Sequence[Label], prices: np.ndarray) -> list[str]:
         f"No price is given for {abridged(unknown, Messages.prices)}: more constraints bind than "
         "are needed, and the gain from loosening could not be worked out at a corner this large or "
         "this nearly singular. Move a limit a little, and ask again."
-    ] * bool(unknown)
+    ] * (bool(unknown) and at_a_corner)
 
 
 def cut_short_by_size(branches: Sequence[Branch]) -> list[str]:

@@ -156,7 +156,7 @@ def _describe_optimum(run: Run, parameters: Any, detailed: bool) -> None:
     label, why_not = case.formulation.describe("classify", solution)
     run.harvest_case = None if label is None else str(label) or None
     run.warnings += [why_not] * bool(why_not)
-    if detailed:
+    if detailed and corner:
         run.one_sided_prices = reader.one_sided(reading)
         run.has_open_prices = bool(run.one_sided_prices or np.isnan(reading.prices).any())
     run.warnings += caveats.warnings_of(outcome, reading, detailed and corner is not None)

@@ -102,7 +102,9 @@ def record_points(
     if corner:
         remarks[corner.multipliers.is_open.any(axis=1)] = PRICES_OF_LOOSENING
     for row in np.flatnonzero(~np.isfinite(prices).all(axis=1)).tolist():
-        remarks[row] = " ".join(missing_prices(reader.prices.labels, prices[row]))
+        remarks[row] = " ".join(
+            missing_prices(reader.prices.labels, prices[row], corner is not None)
+        )
     for row, remark in reader.values.senseless(values).items():
         remarks[row] = f"{remarks[row]} {remark}".strip()
     said = np.flatnonzero(remarks != "")
