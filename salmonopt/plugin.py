@@ -98,8 +98,8 @@ class _Solver:
 
 def _least_multipliers(optimum: Optimum) -> KKTResiduals:
     """At a corner, duals are one set that fits, and not each price of loosening."""
-    is_unique = optimum.report.unique_multipliers[0]
-    return optimum.residuals if is_unique else MultiplierSet(optimum.residuals).vertex
+    is_kept = optimum.report.unique_multipliers[0] or not optimum.is_exact
+    return optimum.residuals if is_kept else MultiplierSet(optimum.residuals).vertex
 
 
 def _results(outcome: Outcome, least: KKTResiduals | None, seconds: float) -> SolverResults:

@@ -14,10 +14,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from salmonopt.engine.kkt.checks import KKTReport, check
+from salmonopt.engine.kkt.checks import KKTReport, check, refitted
 from salmonopt.engine.kkt.multiplier_set import MultiplierSet
 from salmonopt.engine.kkt.residuals import KKTResiduals
-from salmonopt.engine.kkt.system import KKTSystem
 from salmonopt.engine.nlp.points import INACTIVE, LOWER, UPPER, worst
 from salmonopt.engine.options import Multipliers, Tolerance
 
@@ -31,7 +30,7 @@ def with_empty_stocks_priced(residuals: KKTResiduals) -> KKTResiduals:
     may_be_empty = nlp.structure.in_equilibrium & ~nlp.positive
     if not may_be_empty.any():
         return residuals
-    found = _leaving_unpriced(residuals, may_be_empty)
+    found = refitted(residuals, may_be_empty)
     fits = np.maximum(found.error, found.multiplier_signs) <= Tolerance.kkt
     points.y = np.where(fits[:, None], found.points.y, points.y)
     return residuals.at(points)
@@ -72,11 +71,3 @@ def are_huge(residuals: KKTResiduals) -> np.ndarray:
     """Where the multipliers are so large that the objective counts for nothing beside them."""
     large = worst(residuals.term_size) > Multipliers.huge * objective_terms(residuals)
     return large & (worst(np.abs(residuals.relative_y)) > Multipliers.telling_share)
-
-
-def _leaving_unpriced(residuals: KKTResiduals, variables: np.ndarray) -> KKTResiduals:
-    """The same points, with multipliers at which the bounds of these variables have no price."""
-    system = KKTSystem(residuals, residuals.free | variables, residuals.active, by_terms=False)
-    system.hessian = np.zeros(system.hessian.shape)  # only the multipliers are to move
-    change = system.solve(residuals.gradient, 0 * residuals.g).dy
-    return residuals.at(replace(residuals.points, y=residuals.points.y + change))

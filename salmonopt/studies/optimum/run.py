@@ -138,7 +138,8 @@ def _describe_optimum(run: Run, parameters: Any, detailed: bool) -> None:
     disjunct, optimum, _ = outcome.best
     reader = reader_of(disjunct)
     run.checks = caveats.checks_of(outcome)
-    corner = None if run.checks["unique_multipliers"] else reader.corner(optimum.residuals)
+    is_corner = optimum.is_exact and not run.checks["unique_multipliers"]
+    corner = reader.corner(optimum.residuals) if is_corner else None
     reading = reader.read(optimum.residuals, corner)
     if corner:
         optimum = Optimum.of(corner.residuals, optimum.report)
