@@ -132,13 +132,23 @@ class BranchSearch:
         # With no sizes for the stocks, IPOPT would start from the empty river.
         if not is_plain_first and (self.has_stock_sizes or self._may_gain_from_any_start()):
             try_plain_ipopt(self.outcome, self.branch, self.own)
-        if is_extinct_now and not self._lives():
-            self._declare_extinct()
+        if is_extinct_now:
+            self._confirm_extinct()
         return True
 
     def _lives(self) -> bool:
-        solved = (ranked.disjunct for ranked in self.outcome.ranked)
-        return any(item.branch is self.branch and item.nlp.living.any() for item in solved)
+        """Whether the model itself has confirmed a feasible point with fish in it."""
+        seen = (k for k in self.outcome.attempts if k.reported or k.incumbent.x is not None)
+        return any(k.disjunct.branch is self.branch and k.disjunct.nlp.living.any() for k in seen)
+
+    def _confirm_extinct(self) -> None:
+        """Root finding can miss fish whose number no crowding sets, and IPOPT does not."""
+        if not self.has_stock_sizes:
+            try_plain_ipopt(self.outcome, self.branch, self.sample.centre)
+        if self._lives():
+            self.state.trusts_root_finding = False
+        else:
+            self._declare_extinct()
 
     def _may_gain_from_any_start(self) -> bool:
         """Whether the search was thin, or has ended with no optimum and no reason."""

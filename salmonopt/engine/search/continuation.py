@@ -126,7 +126,7 @@ def _accept(state: SearchState, rows: np.ndarray, accepted: np.ndarray) -> None:
 
 def mark_extinct(state: SearchState, rows: np.ndarray) -> None:
     """Those of these rows that are extinct on every branch, by the test that a cold start makes."""
-    rows = rows[~state.is_known_to_live[rows]]
+    rows = rows[~state.is_known_to_live[rows] & state.trusts_root_finding]
     state.is_known_to_live[rows] = True
     for branch, p in state.problem.p.items():
         rows = rows[is_extinct(branch.equilibria, p[rows])] if rows.size else rows

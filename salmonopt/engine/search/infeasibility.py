@@ -88,6 +88,9 @@ class FeasibilitySearch:
             return attempt, None
         if best.f - problem.sign * required <= Tolerance.rounding * abs(required):
             return attempt, None
+        model = self.nlp.check_against_model(best.point.x, best.point.p, best.point.typical)
+        if model and not model.excess[0] > 0:  # the model itself finds nothing broken there
+            return attempt, None
         facts = constraint, is_floor, kept, required, problem.sign * best.f
         return attempt, Infeasibility(self.disjunct, *facts, phase_one, best.point)
 

@@ -49,6 +49,7 @@ class SearchState:
         self.is_scanned = np.zeros(self.pool.rows, bool)
         self.infeasible: dict[int, list[Infeasibility]] = {}
         self.errors: dict[int, InputError] = {}
+        self.trusts_root_finding = True  # until IPOPT finds fish at a row where that found none
         self.radius = np.inf  # how far a row may be from one that passes an optimum on to it
 
     @property
