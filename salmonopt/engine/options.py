@@ -478,6 +478,20 @@ class PathFollowing:
     dwindled = 1e-3  # of its start. A stock below this is named as the one that falls to zero.
 
 
+class GridDensity(NamedTuple):
+    even_steps: int
+    per_decade: float  # of the distance from each end, within the first and the last even step
+
+
+class Overtaking:
+    fine = GridDensity(16, 3)  # where only p changes, so that most values cost a warm start
+    coarse = GridDensity(4, 0.7)  # where each value costs a new model and a cold start
+    first_step = 0.05  # of the starting value. Nearer than this, its own search speaks for it.
+    short_of_the_end = 1e-3  # of the end's value, since the end itself is a tie or a singularity
+    near_zero = 1e-5  # of the length, in place of those two where the start or the end is zero
+    precision = 1e-9  # of the parameter, so that eight digits can be printed
+
+
 class Responses:
     step = 1e-5  # of the variables' size, along the tangent: the best for central differences
     jump = 1e7  # an elasticity so large means that the parameter breaks a tie
@@ -505,11 +519,10 @@ class Messages:
 
 class Ranges:
     farthest = 1e6  # times its value, for a parameter that has no limit
-    confirmed_within = 100  # times its value: how far off a fresh search is made
-    short_of_the_end = 1e-3  # of the way there, since the end itself is a tie
+    lines_to_a_search = 4  # so few rows that most are audited, yet enough to share its fixed costs
+    most_rounds = 6  # of shortening a range and searching it again. Nearly all need one or two.
     inside_a_limit = 1e-7  # of the way there, as a limit may itself be excluded
     precision = 1e-9  # of an end that is found by rebuilding the model
-    search_precision = 1e-6  # of one that takes a whole search at each step
     most_work = 20_000  # variables times parameters, up to which every parameter gets a range
     most_ranges = 20  # past that, or if the search is cut short, only so many do
     most_responses = 100  # and so many get responses, which cost far less

@@ -14,6 +14,7 @@ Pathfollowing and Jumps".
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,18 @@ from salmonopt.engine.options import TINY, EventLocation, Newton, PathFollowing,
 from salmonopt.engine.parametric.event_location import UNSOLVABLE, Event, Trial, locate_events
 from salmonopt.engine.pool.disjunct import Disjunct
 from salmonopt.engine.pool.outcome import Outcome
+
+
+class Standing(NamedTuple):
+    """The followed optimum at one value. f is NaN where it could not be solved."""
+
+    f: float = np.nan
+    scale: float = np.nan
+    failed_slack: int | None = None
+
+    @property
+    def is_solved(self) -> bool:
+        return not np.isnan(self.f)
 
 
 class Paths:
@@ -39,6 +52,7 @@ class Paths:
             if with_other_optima and found.beaten_by(self.optimum.f)
         ][: PathFollowing.other_optima]
         self.points = self.optimum.point.repeated(count)
+        self._visited: list[dict[float, Points]] = [{} for _ in range(count)]  # the start first
         self.others = [(disjunct, found.point.repeated(count)) for disjunct, found in others]
         leads = [_lead(self.optimum.result.f, found.result.f) for _, found in others]
         own = self._slacks(self.optimum.residuals)
@@ -53,7 +67,38 @@ class Paths:
         """`try_at` turns the paths' numbers and values into a trial, by one of the next methods."""
         nlp, slacks = self.disjunct.nlp, self._first_slacks.repeat(len(starts), axis=0)
         cannot_pass_zero = np.r_[nlp.positive, np.zeros(slacks.shape[1] - nlp.n, bool)]
-        return locate_events(try_at, starts, limits, slacks, cannot_pass_zero)
+        self._visited = [{start: self.optimum.point} for start in starts.tolist()]
+
+        def try_and_record(paths: np.ndarray, values: np.ndarray) -> Trial:
+            trial = try_at(paths, values)
+
+            def accept(accepted: np.ndarray) -> None:
+                trial.accept(accepted)
+                for path, value in zip(paths[accepted], values[accepted].tolist(), strict=True):
+                    self._visited[path][value] = self.points.take(np.array([path]))
+
+            return Trial(trial.slacks, accept)
+
+        return locate_events(try_and_record, starts, limits, slacks, cannot_pass_zero)
+
+    def revisit(self, path: int, values: np.ndarray, nlp: NLP, p: np.ndarray) -> list[Standing]:
+        """Values on a path that has been followed, each from the last point visited before it."""
+        visited = self._visited[path]
+        start = next(iter(visited))
+        known = sorted(visited, key=lambda value: abs(value - start))
+        before = np.searchsorted(np.abs(np.array(known) - start), np.abs(values - start), "right")
+        points = replace(Points.joined([visited[known[k - 1]] for k in before]), p=p)
+        residuals = ActiveSetNewton(nlp).converge(points, EventLocation.newton_steps)
+        found = []
+        for row, slacks in enumerate(self._slacks(residuals)):
+            if np.isnan(slacks).any():
+                found.append(Standing())
+                continue
+            failed = int(slacks.argmin()) if slacks.min() < -Tolerance.kkt else None
+            found.append(Standing(residuals.f[row], residuals.scale[row], failed))
+            if failed is None:
+                visited[float(values[row])] = points.take(np.array([row]))
+        return found
 
     def trial(self, paths: np.ndarray, p_of: Callable[[Disjunct], np.ndarray]) -> Trial:
         points, slacks, f = self._moved(paths, self.disjunct.nlp, p_of(self.disjunct))

@@ -4,7 +4,8 @@ A structural parameter reaches the model by some way other than the Param of its
 `build` uses it as a plain number. Its Param then tells only part of the story.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case
 from salmonopt.inputs.overrides import Overrides
 from salmonopt.inputs.settings import field_of, numbers, replaced
+from salmonopt.modelling import structure
 from salmonopt.modelling.parameters import About, about
 from salmonopt.modelling.signature import signature
 from salmonopt.studies.optimum.solving import located
@@ -47,6 +49,15 @@ class Rebuilder:
             for name, k in self.positions.items()
             if field_of(name) not in owner.model_fields
         }
+
+    def of(self, disjunct: Disjunct) -> "Rebuilder":
+        """For the same parameters in another disjunct."""
+        if disjunct is self.disjunct:
+            return self
+        other = copy(self)
+        other.disjunct = disjunct
+        vars(other).pop("structural", None)
+        return other
 
     def about(self, name: str) -> About:
         return (
@@ -81,21 +92,46 @@ class Rebuilder:
         found = {*self._structural_among(part), *self._structural_among(rest)}
         return [name for name in names if name in found]
 
-    def _built(self, shifts: Mapping[str, float], pinned: bool = False) -> Any:
-        """The Pyomo model, or None. A Param that is `pinned` takes its new value outright."""
+    def _branches(
+        self, shifts: Mapping[str, float], pinned: bool
+    ) -> Mapping[str, structure.Branch]:
+        """A Param that is `pinned` takes its new value outright."""
         moved = {name: self.values[name] + by for name, by in shifts.items()}
         own = {name: by for name, by in shifts.items() if name not in self.declared}
         overrides = Overrides(self.case.direct, own)
         if pinned:
             overrides = Overrides(self.case.direct | {name: moved[name] for name in own})
         parameters = replaced(self.case.parameters, {k: moved[k] for k in moved.keys() - own})
+        return self.case.formulation.branches(parameters, overrides)
+
+    def _built(self, shifts: Mapping[str, float], pinned: bool = False) -> Any:
+        """The Pyomo model, or None."""
         try:
-            branch = self.case.formulation.branches(parameters, overrides).get(
-                self.disjunct.branch.name
-            )
+            branch = self._branches(shifts, pinned).get(self.disjunct.branch.name)
             return branch.build() if branch else None
         except InputError:
             return None
+
+    @cached_property
+    def _branch_names(self) -> list[str]:
+        return list(self._branches({}, pinned=True))
+
+    def moves_only_its_param(self, name: str, shift: float, branches: Sequence[Branch]) -> bool:
+        """Whether the formulation then has the same branches, and nothing else in them differs."""
+        try:
+            declared = self._branches({name: shift}, pinned=True)
+            if list(declared) != self._branch_names:
+                return False
+            rebuilt = [signature(declared[branch.name].build()) for branch in branches]
+        except InputError:
+            return False
+        return all(
+            after.form == before.form
+            and all(after.given[k] == before.given[k] for k in before.used - {name})
+            for before, after in zip(
+                (k.translation.signature for k in branches), rebuilt, strict=True
+            )
+        )
 
     def keeps_its_form(self, name: str, shift: float) -> bool:
         rebuilt = self._built({name: shift}, pinned=True)

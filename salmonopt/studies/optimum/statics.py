@@ -41,7 +41,9 @@ def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
             run.ranges = {}
             run.warnings.append(AT_A_CORNER.format("ranges"))
         elif with_ranges:
-            run.ranges = ranges(rebuilder, run.outcome, most_telling(Ranges.most_ranges, "Ranges"))
+            chosen = most_telling(Ranges.most_ranges, "Ranges")
+            run.ranges, doubts = ranges(rebuilder, run.outcome, chosen)
+            run.warnings += doubts
         if with_responses and at_a_corner:
             run.responses = _on_both_sides(run, rebuilder, names if is_small else [])
             agreeing = "At this corner, a response is given only if it is the same up and down."
