@@ -489,6 +489,7 @@ class Overtaking:
     first_step = 0.05  # of the starting value. Nearer than this, its own search speaks for it.
     short_of_the_end = 1e-3  # of the end's value, since the end itself is a tie or a singularity
     near_zero = 1e-5  # of the length, in place of those two where the start or the end is zero
+    most_steps = 12  # to one value, halved or not. A leader that needs more counts as lost.
     precision = 1e-9  # of the parameter, so that eight digits can be printed
 
 

@@ -81,24 +81,20 @@ class Paths:
 
         return locate_events(try_and_record, starts, limits, slacks, cannot_pass_zero)
 
-    def revisit(self, path: int, values: np.ndarray, nlp: NLP, p: np.ndarray) -> list[Standing]:
-        """Values on a path that has been followed, each from the last point visited before it."""
-        visited = self._visited[path]
-        start = next(iter(visited))
-        known = sorted(visited, key=lambda value: abs(value - start))
-        before = np.searchsorted(np.abs(np.array(known) - start), np.abs(values - start), "right")
-        points = replace(Points.joined([visited[known[k - 1]] for k in before]), p=p)
+    def visited_before(self, path: int, values: np.ndarray) -> Points:
+        """For each value, the last point that this path had reached by then."""
+        known, points = np.array(list(self._visited[path])), list(self._visited[path].values())
+        after = np.searchsorted(np.abs(known - known[0]), np.abs(values - known[0]), "right")
+        return Points.joined([points[k - 1] for k in after])
+
+    def standings(self, starts: Points, nlp: NLP, p: np.ndarray) -> tuple[Points, list[Standing]]:
+        """Where Newton's method takes these points at this p, on their active set."""
+        points = replace(starts.copy(), p=p)
         residuals = ActiveSetNewton(nlp).converge(points, EventLocation.newton_steps)
-        found = []
-        for row, slacks in enumerate(self._slacks(residuals)):
-            if np.isnan(slacks).any():
-                found.append(Standing())
-                continue
-            failed = int(slacks.argmin()) if slacks.min() < -Tolerance.kkt else None
-            found.append(Standing(residuals.f[row], residuals.scale[row], failed))
-            if failed is None:
-                visited[float(values[row])] = points.take(np.array([row]))
-        return found
+        slacks = self._slacks(residuals)
+        f = np.where(np.isnan(slacks).any(axis=1), np.nan, residuals.f)
+        failed = [int(k.argmin()) if k.min() < -Tolerance.kkt else None for k in slacks]
+        return points, list(map(Standing, f.tolist(), residuals.scale.tolist(), failed))
 
     def trial(self, paths: np.ndarray, p_of: Callable[[Disjunct], np.ndarray]) -> Trial:
         points, slacks, f = self._moved(paths, self.disjunct.nlp, p_of(self.disjunct))

@@ -6,7 +6,7 @@ stretch then confirms that it stays the best, or shortens the stretch, which is 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -162,6 +162,7 @@ def _by_params(outcome: Outcome, moves: list[Move]) -> dict[Move, Stretch]:
 def _by_rebuilding(rebuilder: Rebuilder, outcome: Outcome, move: Move) -> Stretch:
     paths = Paths(outcome, 1, with_other_optima=False)
 
+    @lru_cache(maxsize=3)  # both ends of the leader's step, and a rival
     def model_at(disjunct: Disjunct, value: float) -> tuple[NLP, np.ndarray] | None:
         rebuilt = rebuilder.of(disjunct).rebuilt(move.name, value - move.value)
         return None if rebuilt is None else (rebuilt.disjunct.nlp, rebuilt.p)
@@ -235,8 +236,8 @@ def _changes(
         with located(rebuilder.case.formulation):
             searched = search_lines(outcome.branches, lines)
         for stretch, line, found in zip(group, lines, searched, strict=True):
-            leader = stretch.leader
-            yield stretch, leader.first_change(line.values, leader.along(line), iter(found))
+            stretch.leader.follow(line)
+            yield stretch, stretch.leader.first_change(line.values, found)
 
 
 def _line(rebuilder: Rebuilder, outcome: Outcome, stretch: Stretch) -> Line:
@@ -258,4 +259,4 @@ def _change_by_rebuilding(rebuilder: Rebuilder, stretch: Stretch) -> Change | No
         except InputError:
             return None
 
-    return leader.first_change(values, map(leader.at, values), map(searched_at, values.tolist()))
+    return leader.first_change(values, map(searched_at, values.tolist()))
