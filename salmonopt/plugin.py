@@ -20,7 +20,7 @@ from salmonopt.engine.nlp.points import LOWER, UPPER
 from salmonopt.engine.options import MOST_STARTS, THOROUGH
 from salmonopt.engine.pool.disjunct import Branch
 from salmonopt.engine.pool.outcome import Outcome, Ranked
-from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.pool.problem import Problem
 from salmonopt.engine.search.search import solve
 from salmonopt.engine.sensitivity.prices import without_finite_prices
 from salmonopt.engine.sensitivity.reader import reader_of

@@ -357,7 +357,7 @@ class Trisection:
     batch = 3000  # rows times variables at a time, to bound the memory
 
 
-# pool/ and search/
+# pool/, cold/ and search/
 
 
 class Branches:

@@ -19,6 +19,7 @@ LAYERS = [
     "equilibrium",
     "starts",
     "pool",
+    "cold",
     "search",
 ]
 LAYERS += ["certify", "parametric", "sensitivity", "diagnosis"]

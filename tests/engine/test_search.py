@@ -11,9 +11,9 @@ from salmonopt.engine.diagnosis import caveats
 from salmonopt.engine.diagnosis.verdicts import verdict_of
 from salmonopt.engine.options import SWEEP, THOROUGH
 from salmonopt.engine.pool.local_optima import LocalOptima
+from salmonopt.engine.pool.problem import Problem
 from salmonopt.engine.pool.solve_starts import Starts, solve_starts
 from salmonopt.engine.search import search as search_module
-from salmonopt.engine.search.problem import Problem
 from salmonopt.engine.search.search import search, solve
 from salmonopt.engine.starts.neighbourhoods import by_rank
 

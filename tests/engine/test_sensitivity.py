@@ -9,7 +9,7 @@ from small_problems import branch_of, logistic, model, nearest_point
 from salmonopt.engine.parametric.bisection import bisect
 from salmonopt.engine.parametric.event_location import UNSOLVABLE, Trial, locate_events
 from salmonopt.engine.parametric.path_following import Paths
-from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.pool.problem import Problem
 from salmonopt.engine.search.search import solve
 from salmonopt.engine.sensitivity.envelope import by_parameter
 from salmonopt.engine.sensitivity.reader import reader_of

@@ -7,7 +7,7 @@ from pytest import approx
 from support import edited, solve
 
 import salmonopt
-from salmonopt.engine.search.cold_start import BranchSearch
+from salmonopt.engine.cold.cold_start import BranchSearch
 from salmonopt.inputs.cases import load_case
 
 

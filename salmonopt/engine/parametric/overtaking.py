@@ -33,7 +33,7 @@ from salmonopt.engine.parametric.bisection import bisect
 from salmonopt.engine.parametric.path_following import Paths, Standing, overtaken_by
 from salmonopt.engine.pool.disjunct import Branch, Disjunct
 from salmonopt.engine.pool.outcome import Outcome, Ranked
-from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.pool.problem import Problem
 from salmonopt.engine.search.search import search
 from salmonopt.engine.starts.hints import Scan
 

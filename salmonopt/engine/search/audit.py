@@ -8,12 +8,12 @@ Whatever that finds is passed on to other rows.
 import numpy as np
 
 from salmonopt.engine import trace
+from salmonopt.engine.cold.cold_start import cold_start
 from salmonopt.engine.equilibrium.projection import stocks_first
 from salmonopt.engine.options import Audit, Tolerance
 from salmonopt.engine.pool.disjunct import Branch
 from salmonopt.engine.pool.outcome import Outcome
-from salmonopt.engine.search.cold_start import cold_start
-from salmonopt.engine.search.problem import SearchState
+from salmonopt.engine.pool.problem import SearchState
 from salmonopt.engine.search.sources import FROM_OTHER_ROWS, try_sources
 from salmonopt.engine.starts.neighbourhoods import neighbours, some
 from salmonopt.modelling import names

@@ -11,13 +11,13 @@ Reference: Allgower and Georg (2003), "Introduction to Numerical Continuation Me
 import numpy as np
 
 from salmonopt.engine import options, trace
+from salmonopt.engine.cold.cold_start import cold_start
+from salmonopt.engine.cold.infeasibility import also_infeasible
 from salmonopt.engine.equilibrium.persistence import is_extinct
 from salmonopt.engine.pool.local_optima import LocalOptima
 from salmonopt.engine.pool.log import of_rows
+from salmonopt.engine.pool.problem import SearchState
 from salmonopt.engine.pool.solve_starts import Distance, solve_starts
-from salmonopt.engine.search.cold_start import cold_start
-from salmonopt.engine.search.infeasibility import also_infeasible
-from salmonopt.engine.search.problem import SearchState
 from salmonopt.engine.search.shared_controls import answer_by_scanning, can_be_scanned
 from salmonopt.engine.search.sources import FROM_OTHER_ROWS, optima_as_starts, try_sources
 from salmonopt.engine.starts.neighbourhoods import far_apart, nearest

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from salmonopt.engine.cold.cold_start import cold_start
 from salmonopt.engine.kkt.checks import refitted
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.local.results import is_better
 from salmonopt.engine.nlp.points import LOWER, UPPER
 from salmonopt.engine.options import Tolerance
 from salmonopt.engine.pool.disjunct import Branch
+from salmonopt.engine.pool.problem import Problem, SearchState
 from salmonopt.engine.pool.solve_starts import Distance, Starts, solve_by_ipopt, solve_starts
-from salmonopt.engine.search.cold_start import cold_start
-from salmonopt.engine.search.problem import Problem, SearchState
 from salmonopt.engine.translate.implied_stocks import with_implied_stocks
 
 SOURCE = "the search with its stocks declared"

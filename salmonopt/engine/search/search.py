@@ -14,10 +14,10 @@ import numpy as np
 from salmonopt.engine import trace
 from salmonopt.engine.options import THOROUGH, Effort
 from salmonopt.engine.pool.outcome import Outcome
+from salmonopt.engine.pool.problem import Problem, SearchState
 from salmonopt.engine.search.audit import audit
 from salmonopt.engine.search.continuation import answer_every_row, mark_extinct
 from salmonopt.engine.search.implied_stocks import take_over, with_stocks_declared
-from salmonopt.engine.search.problem import Problem, SearchState
 from salmonopt.engine.search.sources import SOURCES, try_sources
 from salmonopt.modelling import names
 

@@ -6,6 +6,7 @@ is searched by `Trisection` instead, and the peak of each promising set is polis
 
 import numpy as np
 
+from salmonopt.engine.cold.cold_start import cold_start
 from salmonopt.engine.kkt.checks import refitted
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.local.results import is_better
@@ -13,9 +14,8 @@ from salmonopt.engine.nlp.points import UPPER, Points
 from salmonopt.engine.options import Tolerance
 from salmonopt.engine.options import Trisection as Tuning
 from salmonopt.engine.pool.disjunct import Branch, Disjunct, Losses
+from salmonopt.engine.pool.problem import SearchState
 from salmonopt.engine.pool.solve_starts import Distance, Starts, solve_starts
-from salmonopt.engine.search.cold_start import cold_start
-from salmonopt.engine.search.problem import SearchState
 from salmonopt.engine.starts.trisection import Trisection
 
 SOURCE = "a scan of the shared controls"

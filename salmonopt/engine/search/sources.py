@@ -26,8 +26,8 @@ from salmonopt.engine.equilibrium.projection import Projection, stocks_first
 from salmonopt.engine.nlp.points import LOWER, UPPER, Points
 from salmonopt.engine.options import Sources, Tolerance
 from salmonopt.engine.pool.local_optima import LocalOptima
+from salmonopt.engine.pool.problem import SearchState
 from salmonopt.engine.pool.solve_starts import Distance, Starts, solve_starts
-from salmonopt.engine.search.problem import SearchState
 from salmonopt.engine.starts.neighbourhoods import by_rank, far_apart, nearest, some
 
 Source = Callable[[SearchState, LocalOptima, np.ndarray], Iterator[Starts]]

@@ -10,7 +10,7 @@ from salmonopt.engine.options import THOROUGH
 from salmonopt.engine.pool.branches import translate_branches
 from salmonopt.engine.pool.disjunct import Branch
 from salmonopt.engine.pool.outcome import Outcome
-from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.pool.problem import Problem
 from salmonopt.engine.search.search import solve
 from salmonopt.engine.starts.hints import Scan
 from salmonopt.engine.translate.labels import ModelError

@@ -16,7 +16,7 @@ from salmonopt.engine.diagnosis.verdicts import empty_river, out_of_reach
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.nlp.points import Points
 from salmonopt.engine.pool.disjunct import Branch, Disjunct
-from salmonopt.engine.search.problem import SearchState
+from salmonopt.engine.pool.problem import SearchState
 from salmonopt.engine.sensitivity.reader import Reading, reader_of
 from salmonopt.errors import InputError
 from salmonopt.inputs.mistakes import missing_from_model

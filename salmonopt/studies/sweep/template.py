@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from salmonopt.engine.options import Tolerance
 from salmonopt.engine.pool.branches import translate_branches
 from salmonopt.engine.pool.disjunct import Branch
-from salmonopt.engine.search.problem import Problem
+from salmonopt.engine.pool.problem import Problem
 from salmonopt.engine.starts.neighbourhoods import by_rank
 from salmonopt.errors import InputError
 from salmonopt.inputs.cases import Case

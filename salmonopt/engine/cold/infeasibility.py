@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from salmonopt.engine.cold.multistart import Multistart
 from salmonopt.engine.options import TINY, Effort, PhaseOneSearch, Tolerance
 from salmonopt.engine.pool import log
 from salmonopt.engine.pool.disjunct import Disjunct
@@ -19,7 +20,6 @@ from salmonopt.engine.pool.local_optima import Attempt, Infeasibility, LocalOpti
 from salmonopt.engine.pool.outcome import Outcome
 from salmonopt.engine.pool.solve_starts import Distance, Starts, solve_starts
 from salmonopt.engine.reformulate.phase_one import DropInequalities, PhaseOne
-from salmonopt.engine.search.multistart import Multistart
 from salmonopt.engine.starts.sampling import Subsample
 
 

@@ -16,6 +16,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from salmonopt.engine.cold.contradictions import contradiction
+from salmonopt.engine.cold.infeasibility import FeasibilitySearch
+from salmonopt.engine.cold.multistart import Multistart
+from salmonopt.engine.cold.neighbouring_disjuncts import Lead, likely_losses, neighbours_of
+from salmonopt.engine.cold.plain_ipopt import try_plain_ipopt
 from salmonopt.engine.equilibrium.equilibria import Equilibria
 from salmonopt.engine.equilibrium.persistence import all_are_protected, is_extinct
 from salmonopt.engine.options import THOROUGH, Disjuncts
@@ -23,13 +28,8 @@ from salmonopt.engine.pool import log
 from salmonopt.engine.pool.disjunct import Branch, Losses
 from salmonopt.engine.pool.local_optima import Attempt, Start
 from salmonopt.engine.pool.outcome import Outcome
+from salmonopt.engine.pool.problem import SearchState
 from salmonopt.engine.pool.solve_starts import solve_by_ipopt
-from salmonopt.engine.search.contradictions import contradiction
-from salmonopt.engine.search.infeasibility import FeasibilitySearch
-from salmonopt.engine.search.multistart import Multistart
-from salmonopt.engine.search.neighbouring_disjuncts import Lead, likely_losses, neighbours_of
-from salmonopt.engine.search.plain_ipopt import try_plain_ipopt
-from salmonopt.engine.search.problem import SearchState
 from salmonopt.engine.starts.designs import inside
 from salmonopt.engine.starts.hints import peaks_of_scans
 from salmonopt.engine.starts.sampling import Sample, Subsample

@@ -1,0 +1,1 @@
+"""The cold start: solving one row with no help from any other."""
