@@ -18,6 +18,7 @@ AT_A_CORNER = (
     "No {} are given at this corner, where the least change can alter which limits bind. Move a "
     "limit a little to either side, and ask again."
 )
+UNPOLISHED = "No ranges or responses are given, since they need an optimum that is exact."
 
 
 def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
@@ -25,6 +26,10 @@ def add_statics(run: Run, with_ranges: bool, with_responses: bool) -> None:
     if run.rebuilder is None or not (with_ranges or with_responses):
         return
     rebuilder, optimum = run.rebuilder, run.outcome.best.optimum
+    if not optimum.is_exact:
+        run.ranges, run.responses = ({} if k else None for k in (with_ranges, with_responses))
+        run.warnings.append(UNPOLISHED)
+        return
     names, disjunct = list(rebuilder.values), rebuilder.disjunct
     is_small = not disjunct.cut_short and disjunct.nlp.n * len(names) <= Ranges.most_work
     at_a_corner = run.has_open_prices or PRICES_NOT_UNIQUE in run.warnings
