@@ -26,6 +26,7 @@ class Tolerance:
     same_value = 1e-10  # two objectives this close are a tie
     clearly_better = 1e-6  # a feasible point must be better by this to refute an optimum
     least_objective = 1e-3  # an objective counts as at least this share of its own terms
+    most_priced = 1e3  # times its own terms: the most that priced terms can count for in that
     near = 1e-6  # two points this close are one, and one this close to a kink is on it
     roughly_feasible = 1e-3  # good enough to guide the search, though never to be reported
     roughly_equal = 1e-3  # likewise, for two objectives

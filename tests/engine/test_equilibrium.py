@@ -41,7 +41,7 @@ def test_the_minimum_norm_solution_is_the_pseudoinverses(seed):
     pattern, expected = np.nonzero(a), np.linalg.pinv(a) @ b
     assert min_norm(pattern, 5, a.reshape(1, -1), b[None])[0] == approx(expected)
     symbolic = min_norm_in_symbols(pattern, Groups.one(5, 3), ca.SX(a.ravel()), ca.SX(b))
-    assert np.ravel(ca.evalf(symbolic)) == approx(expected)
+    assert ca.evalf(symbolic).full().ravel() == approx(expected)
 
 
 def test_projection_finds_the_living_root_across_orders_of_magnitude():

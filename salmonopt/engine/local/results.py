@@ -35,7 +35,7 @@ class LocalResult:
     @classmethod
     def of(cls, residuals: KKTResiduals, report: KKTReport) -> Self:
         f, unique = np.where(report.passed, residuals.f, np.inf), report.unique_optimum
-        scale = np.minimum(residuals.scale, residuals.objective_scale)
+        scale = np.minimum(residuals.scale, Tolerance.most_priced * residuals.objective_scale)
         return cls(residuals.points, f, scale, unique, report.unique_multipliers)
 
     @classmethod

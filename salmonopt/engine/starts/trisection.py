@@ -50,8 +50,8 @@ class Trisection:
         self.equilibria, self.nlp, self.p, self.centre = equilibria, equilibria.nlp, p, centre
         self.shared, self.axes = equilibria.shared, int(equilibria.shared.sum())
         bounds = self.nlp.bounds(p)
-        ends = (end[:, None, self.shared] for end in (bounds.lower, bounds.upper))
-        self.designs = Designs(*ends, centre[self.shared])
+        lower, upper = (end[:, None, self.shared] for end in (bounds.lower, bounds.upper))
+        self.designs = Designs(lower, upper, centre[self.shared])
         self.largest = self._with_large_stocks()
 
     def run(self) -> Cells:
