@@ -127,4 +127,4 @@ def test_scip_bounds_the_global_optimum_from_a_local_one():
     pytest.importorskip("pyscipopt")
     branch, p = branch_of(many_variables(1, 0))
     found = bound(branch.nlp, p, np.ones((1, 1)), {}, incumbent=-30, seconds=10)
-    assert found.least == approx(-32, rel=1e-4) and found.points[-1] == approx([-2], abs=1e-2)
+    assert found.least == approx(-32, rel=1e-4) and found.points[-1].x == approx([-2], abs=1e-2)

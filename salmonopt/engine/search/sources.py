@@ -108,7 +108,7 @@ def elite(state: SearchState, local_optima: LocalOptima, rows: np.ndarray) -> It
     if projection is None or not state.is_high_dimensional or not state.may_have_several_optima:
         return
     may_lack_one = rows[local_optima.count[rows] < local_optima.count.max()]
-    if not may_lack_one.size or _bound_flips_suffice(local_optima, rows):
+    if not may_lack_one.size:
         return
     optima = local_optima.every_optimum_at(np.arange(len(local_optima.p)))[1]
     plans = optima.take(np.array(far_apart(by_rank(optima.x.T), Sources.elite)))
@@ -134,9 +134,9 @@ def richer_neighbours(
     state: SearchState, local_optima: LocalOptima, rows: np.ndarray
 ) -> Iterator[Starts]:
     """The optima of the nearest row that has more of them, until no row gains any."""
-    is_far = _needs_long_steps(state, local_optima)
-    if not state.may_have_several_optima or (is_far and _bound_flips_suffice(local_optima, rows)):
+    if not state.may_have_several_optima:
         return
+    is_far = _needs_long_steps(state, local_optima)
     positions, last_donor = state.positions, np.full(len(local_optima.p), -1)
     distance = Distance.FAR if is_far else Distance.NEAR
     for _ in range(1 if is_far else Sources.spreading_rounds):
@@ -159,17 +159,6 @@ def richer_neighbours(
 
 def _needs_long_steps(state: SearchState, local_optima: LocalOptima) -> bool:
     return state.is_high_dimensional and local_optima.disjunct.projection is not None
-
-
-def _bound_flips_suffice(local_optima: LocalOptima, rows: np.ndarray) -> bool:
-    """A flip moves a control onto a bound, not a limit, and needs an optimum to start from."""
-    nlp = local_optima.nlp
-    is_simple = nlp.equality.all() and nlp.decisions <= Sources.few_controls
-    return bool(
-        is_simple
-        and local_optima.count[rows].all()
-        and not _pairs_on_the_same_bounds(local_optima).any()
-    )
 
 
 def optima_as_starts(
