@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -79,3 +80,17 @@ def build(parameters):
     best = (ricker_spawners(alpha, beta, 1 - passing) * value).sum(axis=1).max(axis=1)
     found = salmonopt.sweep(tmp_path / "two.py", scenarios=path).frame["objective"].to_numpy()
     assert (found >= best * (1 - 1e-9)).all() and found == approx(best, rel=5e-5)
+
+
+def test_a_nuisance_that_could_not_come_back_is_counted_as_lost():
+    """The pest persists at every rate if it is there, but cannot invade above 0.2."""
+    m = pyo.ConcreteModel()
+    m.rate = pyo.Var(bounds=(0, 0.6))
+    m.salmon, m.pest = (pyo.Var(within=pyo.PositiveReals) for _ in range(2))
+    m.renewal = pyo.Constraint(expr=m.salmon == (1 - m.rate) * 4 * m.salmon / (1 + m.salmon))
+    growth = 1.25 + 6 * m.pest * pyo.exp(-1.2 * m.pest) - 0.01 * m.pest
+    m.breeding = pyo.Constraint(expr=m.pest == (1 - m.rate) * m.pest * growth)
+    catch = m.rate * 4 * m.salmon / (1 + m.salmon)
+    m.value = pyo.Objective(expr=catch - 0.2 * m.pest, sense=pyo.maximize)
+    run = salmonopt.run(m)
+    assert (run.objective, run.values["rate"], run.values["pest"]) == approx((1, 0.5, 0))

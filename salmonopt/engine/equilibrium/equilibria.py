@@ -10,9 +10,12 @@ import numpy as np
 
 from salmonopt.engine.equilibrium.min_norm import Groups
 from salmonopt.engine.equilibrium.projection import Projected, Projection
-from salmonopt.engine.nlp.linear import largest_by
+from salmonopt.engine.nlp.compiled import Compiled
+from salmonopt.engine.nlp.linear import largest_by, sum_by
 from salmonopt.engine.nlp.problem import NLP
+from salmonopt.engine.nlp.symbolic import column, constant
 from salmonopt.engine.options import StepLimits
+from salmonopt.engine.reformulate.drop_stocks import non_invasion
 
 
 class Equilibria:
@@ -58,6 +61,26 @@ class Equilibria:
             return found
         is_equilibrium = found.alive[:, np.r_[~self.can_be_lost, True]].all(axis=1, keepdims=True)
         return Projected(found.x, found.alive[:, :-1] & is_equilibrium)
+
+    def without_nuisances(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """The same equilibria, without each stock that does harm and could not come back.
+
+        Under depensation a stock may be either present or lost at one and the same harvest.
+        """
+        nlp, groups, p = self.nlp, self.apart.groups, np.broadcast_to(p, (len(x), p.shape[-1]))
+        cost = np.where(nlp.structure.is_stock, nlp.first_order(x, p).gradient * x, 0)
+        does_harm = sum_by(groups.of_variable, groups.number, cost) > 0
+        does_harm &= np.r_[self.can_be_lost, False]
+        if not does_harm.any():
+            return x
+        does_harm[:, :-1] &= self._non_invasion(x, p)[0] >= 0
+        return np.where(does_harm[:, groups.of_variable] & nlp.structure.is_stock, 0, x)
+
+    @cached_property
+    def _non_invasion(self) -> Compiled:
+        tests = (non_invasion(self.nlp, stock) for stock in self.stocks)
+        each = column([test if test.numel() else constant(-1.0) for test in tests])
+        return Compiled([self.nlp.x, self.nlp.p], [each])
 
     def _short_of_survival(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """The variables of each stock that breaks a limit without which it is lost."""

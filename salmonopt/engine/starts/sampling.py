@@ -192,14 +192,20 @@ class Sample:
             shares = np.vstack([np.broadcast_to(shares, (len(shares), len(shared))), on_faces])
         planned = self.designs.at(np.where(shared, shares, Sampling.own_control_share))
         tried, trials = self._with_large_stocks(planned)
-        found = np.vstack([trials, self._projected(tried)])
+        found = self._also_without_nuisances(np.vstack([trials, self._projected(tried)]))
         copies, narrowing = Sampling.peak_copies, Sampling.peak_narrowing
         for seed in range(Sampling.rounds if stocks > 2 and len(found) else 0):
             peaks = np.array(list(self._best_by_losses(found).values())[: Sampling.peaks])
             around = np.repeat(np.where(peaks > 0, peaks, tried[0]), copies, axis=0)
             spread = shared * copies / count / narrowing**seed
-            found = np.vstack([found, self._projected(self._perturbed(around, spread, seed))])
+            near = self._projected(self._perturbed(around, spread, seed))
+            found = np.vstack([found, self._also_without_nuisances(near)])
         return found
+
+    def _also_without_nuisances(self, points: np.ndarray) -> np.ndarray:
+        fewer = self.equilibria.without_nuisances(points, self.p) if len(points) else points
+        is_new = (fewer != points).any(axis=1) & ~self.equilibria.lost_at(fewer).all(axis=1)
+        return np.vstack([points, fewer[is_new]])
 
     def _best_by_losses(self, points: np.ndarray) -> dict[frozenset[int], np.ndarray]:
         points, best = points[self.ranked(points)], dict[frozenset[int], np.ndarray]()

@@ -98,6 +98,8 @@ class Trisection:
         starts[..., self.shared] = self.designs.at(shares)
         p = self.p.repeat(shape[1], axis=0)
         x, alive = equilibria.survivors(starts.reshape(-1, nlp.n), p, np.ones(nlp.n), Tuning.limits)
+        x = equilibria.without_nuisances(x, p)
+        alive &= ~equilibria.lost_at(x)
         f, _, violation = nlp.violations(x, p, equilibria.constraints_of_lost(x))
         violation = np.where(alive.any(axis=1) & np.isfinite(f), violation, np.inf).reshape(shape)
         f = np.where(violation <= Tolerance.kkt, f.reshape(shape), np.inf)
