@@ -5,8 +5,10 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from small_problems import nlp_of
 
 import salmonopt
+from salmonopt.engine.equilibrium.equilibria import Equilibria
 
 STOCKS = list("abcdefg")
 RATES = np.linspace(0, 0.97, 38_801)
@@ -94,3 +96,6 @@ def test_a_nuisance_that_could_not_come_back_is_counted_as_lost():
     m.value = pyo.Objective(expr=catch - 0.2 * m.pest, sense=pyo.maximize)
     run = salmonopt.run(m)
     assert (run.objective, run.values["rate"], run.values["pest"]) == approx((1, 0.5, 0))
+    nlp, p = nlp_of(m)
+    fewer = Equilibria(nlp).without_nuisances(np.array([[0.19, 1, 2], [0.21, 1, 2]]), p)
+    assert fewer[:, 1:].tolist() == [[1, 2], [1, 0]]
