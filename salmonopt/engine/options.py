@@ -417,6 +417,7 @@ class Sources:
     cold_neighbours = 3  # the nearest cold rows, whose optima every row tries
     local_radius = 0.5  # of the unit cube. A coarse subset that is finer takes their place.
     elite = 24  # varied optima of all rows
+    elite_tried = 3  # at each row, as the best one often leads to an optimum that is known
     elite_batch = 8000  # pairs of a row and a plan at a time, to bound the memory
     elite_limits = StepLimits(10, 6, 3e-4)  # a plan need only be ranked
     spreading_rounds = 30  # an optimum travels at least one row in each

@@ -114,20 +114,21 @@ def elite(state: SearchState, local_optima: LocalOptima, rows: np.ndarray) -> It
     plans = optima.take(np.array(far_apart(by_rank(optima.x.T), Sources.elite)))
     batches = 1 + len(may_lack_one) * len(plans) // Sources.elite_batch
     for batch in np.array_split(may_lack_one, batches):
-        yield Starts("the elite set", batch, _best_plans(projection, plans, local_optima.p[batch]))
+        for points in _best_plans(projection, plans, local_optima.p[batch]):
+            yield Starts("the elite set", batch, points)
 
 
-def _best_plans(projection: Projection, plans: Points, p: np.ndarray) -> Points:
-    """For each row of p, the best of these plans once the stocks have adjusted to it there."""
+def _best_plans(projection: Projection, plans: Points, p: np.ndarray) -> list[Points]:
+    """For each row of p, the best few of these plans once the stocks have adjusted there."""
     nlp, count = projection.nlp, len(plans)
     tried, p = plans.take(np.tile(np.arange(count), len(p))), np.repeat(p, count, axis=0)
     projected = projection(nlp.bounds(p).clip(tried.x), p, stocks_first(nlp), Sources.elite_limits)
     f, _, violation = nlp.violations(projected.x, p)
     unusable = ~(projected.alive.all(axis=1) & np.isfinite(f))
     keys = f, violation.clip(Tolerance.roughly_feasible), unusable
-    best = np.lexsort([key.reshape(-1, count) for key in keys])[:, 0]
+    best = np.lexsort([key.reshape(-1, count) for key in keys])[:, : Sources.elite_tried]
     tried.x, tried.p, tried.active_bounds = projected.x, p, 0 * tried.active_bounds
-    return tried.take(best + count * np.arange(len(best)))
+    return [tried.take(ranked + count * np.arange(len(best))) for ranked in best.T]
 
 
 def richer_neighbours(
