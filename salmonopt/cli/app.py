@@ -78,7 +78,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a code page without μ must not stop a result
             stream.reconfigure(errors=SPELL_OUT)
     # Collecting garbage among the libraries' long-lived objects takes a fifth of a short command.
-    gc.set_threshold(600_000, 100)
+    gc.set_threshold(600_000)
     try:
         app(prog_name="salmonopt")
     finally:
