@@ -112,13 +112,14 @@ def elite(state: SearchState, local_optima: LocalOptima, rows: np.ndarray) -> It
         return
     optima = local_optima.every_optimum_at(np.arange(len(local_optima.p)))[1]
     plans = optima.take(np.array(far_apart(by_rank(optima.x.T), Sources.elite)))
+    tried = Sources.elite_tried if _pairs_on_the_same_bounds(local_optima).any() else 1
     batches = 1 + len(may_lack_one) * len(plans) // Sources.elite_batch
     for batch in np.array_split(may_lack_one, batches):
-        for points in _best_plans(projection, plans, local_optima.p[batch]):
+        for points in _best_plans(projection, plans, local_optima.p[batch], tried):
             yield Starts("the elite set", batch, points)
 
 
-def _best_plans(projection: Projection, plans: Points, p: np.ndarray) -> list[Points]:
+def _best_plans(projection: Projection, plans: Points, p: np.ndarray, few: int) -> list[Points]:
     """For each row of p, the best few of these plans once the stocks have adjusted there."""
     nlp, count = projection.nlp, len(plans)
     tried, p = plans.take(np.tile(np.arange(count), len(p))), np.repeat(p, count, axis=0)
@@ -126,7 +127,7 @@ def _best_plans(projection: Projection, plans: Points, p: np.ndarray) -> list[Po
     f, _, violation = nlp.violations(projected.x, p)
     unusable = ~(projected.alive.all(axis=1) & np.isfinite(f))
     keys = f, violation.clip(Tolerance.roughly_feasible), unusable
-    best = np.lexsort([key.reshape(-1, count) for key in keys])[:, : Sources.elite_tried]
+    best = np.lexsort([key.reshape(-1, count) for key in keys])[:, :few]
     tried.x, tried.p, tried.active_bounds = projected.x, p, 0 * tried.active_bounds
     return [tried.take(ranked + count * np.arange(len(best))) for ranked in best.T]
 
