@@ -23,7 +23,7 @@ from salmonopt.engine.cold.neighbouring_disjuncts import Lead, likely_losses, ne
 from salmonopt.engine.cold.plain_ipopt import try_plain_ipopt
 from salmonopt.engine.equilibrium.equilibria import Equilibria
 from salmonopt.engine.equilibrium.persistence import all_are_protected, is_extinct
-from salmonopt.engine.options import THOROUGH, Disjuncts
+from salmonopt.engine.options import THOROUGH, Disjuncts, Ipopt
 from salmonopt.engine.pool import log
 from salmonopt.engine.pool.disjunct import Branch, Losses
 from salmonopt.engine.pool.local_optima import Attempt, Start
@@ -144,7 +144,7 @@ class BranchSearch:
     def _confirm_extinct(self) -> None:
         """Root finding can miss fish whose number no crowding sets, and IPOPT does not."""
         if not self.has_stock_sizes:
-            try_plain_ipopt(self.outcome, self.branch, self.sample.centre)
+            try_plain_ipopt(self.outcome, self.branch, self.sample.centre, Ipopt.further_iterations)
         if self._lives():
             self.state.trusts_root_finding = False
         else:

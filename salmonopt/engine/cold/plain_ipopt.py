@@ -17,12 +17,14 @@ from salmonopt.engine.pool.solve_starts import take_up
 SOURCE = "the model's own start"
 
 
-def try_plain_ipopt(outcome: Outcome, branch: Branch, own: np.ndarray) -> None:
+def try_plain_ipopt(
+    outcome: Outcome, branch: Branch, own: np.ndarray, limit: int | None = None
+) -> None:
     """`own` has NaN for a variable with no starting value, which IPOPT starts at zero."""
     local_optima, row = outcome.pool.of(branch), outcome.row
     attempt = local_optima.attempts.get(row) or Attempt.new(local_optima, row)
     known = [ranked.optimum for ranked in outcome.ranked if ranked.disjunct.branch is branch]
-    solve = LocalSolve(branch.nlp, attempt.p, known[:1], attempt.incumbent)
+    solve = LocalSolve(branch.nlp, attempt.p, known[:1], attempt.incumbent, limit)
     ending = solve.solve_plainly(np.nan_to_num(own))
     attempt.starts += 1
     if solve.optima or solve.approximate or attempt.incumbent.x is not None:

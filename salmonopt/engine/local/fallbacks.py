@@ -164,7 +164,7 @@ class LocalSolve:
         # IPOPT can hop across a kink for ever, and a stock that may be zero can leave no solution.
         may_cycle = nlp.has_kinks or (nlp.structure.is_stock & ~nlp.positive).any()
         patience = Ipopt.first_iterations if may_cycle else np.inf
-        settings = IpoptSettings(Ipopt.plain_iterations, patience, plain=True)
+        settings = IpoptSettings(self.limit or Ipopt.plain_iterations, patience, plain=True)
         return self._ipopt("plain IPOPT", start, None, settings)
 
     def _is_unexplained(self, start: np.ndarray, end: np.ndarray) -> bool:
