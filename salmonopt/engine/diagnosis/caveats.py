@@ -14,8 +14,8 @@ from salmonopt.modelling.names import abridged, count
 
 APPROXIMATE = (
     "This is IPOPT's own point, which could not be polished to the exact optimum. It was checked "
-    "and priced at IPOPT's accuracy, about six digits, and a value on a bound may lie just "
-    "inside it."
+    "and priced at IPOPT's accuracy. Its objective may be off by about {:.0e}, and a value on a "
+    "bound may lie just inside it."
 )
 NOT_UNIQUE = (
     "The optimum is not unique: other values of the variables give the same objective, to within "
@@ -44,7 +44,9 @@ def warnings_of(
 ) -> list[str]:
     """About the best optimum, of which this is the `reading`."""
     reader, checks = reader_of(outcome.best.disjunct), checks_of(outcome)
-    found = [] if outcome.best.optimum.is_exact else [APPROXIMATE]
+    optimum = outcome.best.optimum
+    error = max(optimum.error, Tolerance.kkt * abs(optimum.f))
+    found = [] if optimum.is_exact else [APPROXIMATE.format(error)]
     found += [] if checks["unique_optimum"] else [NOT_UNIQUE]
     if missing := missing_prices(
         reader.prices.labels, reading.prices[0], reading.corner is not None
