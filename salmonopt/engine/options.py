@@ -26,7 +26,8 @@ class Tolerance:
     same_value = 1e-10  # two objectives this close are a tie
     clearly_better = 1e-6  # a feasible point must be better by this to refute an optimum
     least_objective = 1e-3  # an objective counts as at least this share of its own terms
-    most_priced = 1e3  # times its own terms: the most that priced terms can count for in that
+    most_priced = 1e3  # times its own slopes: the most that priced terms can count for in that
+    least_size = 1e-5  # of its usual size: the least at which a variable's curvature counts in that
     near = 1e-6  # two points this close are one, and one this close to a kink is on it
     roughly_feasible = 1e-3  # good enough to guide the search, though never to be reported
     roughly_equal = 1e-3  # likewise, for two objectives
@@ -417,7 +418,7 @@ class Sources:
     cold_neighbours = 3  # the nearest cold rows, whose optima every row tries
     local_radius = 0.5  # of the unit cube. A coarse subset that is finer takes their place.
     elite = 24  # varied optima of all rows
-    elite_tried = 3  # at each row, as the best one often leads to an optimum that is known
+    elite_tried = 3  # at each row, if optima can share their bounds, so that flips miss them
     elite_batch = 8000  # pairs of a row and a plan at a time, to bound the memory
     elite_limits = StepLimits(10, 6, 3e-4)  # a plan need only be ranked
     spreading_rounds = 30  # an optimum travels at least one row in each

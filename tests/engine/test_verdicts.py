@@ -84,3 +84,12 @@ def test_a_long_chain_of_equalities_with_a_constant_objective():
     m.decay = pyo.Constraint(range(steps), rule=lambda m, t: m.x[t + 1] == 0.999 * m.x[t])
     m.nothing = pyo.Objective(expr=0)
     assert salmonopt.run(m).values[f"x.{steps}"] == approx(0.999**steps)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-4, 1e-8])
+def test_steep_curvature_in_a_tiny_variable_does_not_make_two_optima_tie(unit):
+    """The well at y = 1, where it starts, is 27 higher than that at y = −2."""
+    m = pyo.ConcreteModel()
+    x, y = m.x, m.y = pyo.Var(initialize=1), pyo.Var(bounds=(-3, 3), initialize=1)
+    m.f = pyo.Objective(expr=(x / unit - 1) ** 2 + 3 * y**4 + 4 * y**3 - 12 * y**2)
+    assert salmonopt.run(m, starts=12).objective == approx(-32)

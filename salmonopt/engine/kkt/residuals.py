@@ -20,7 +20,7 @@ import numpy as np
 from salmonopt.engine import options
 from salmonopt.engine.nlp.points import INACTIVE, LOWER, Bounds, Points, rows_of, worst
 from salmonopt.engine.nlp.problem import NLP, SecondOrder
-from salmonopt.engine.options import TINY
+from salmonopt.engine.options import TINY, Tolerance
 
 
 class WrongSigns(NamedTuple):
@@ -28,6 +28,11 @@ class WrongSigns(NamedTuple):
 
     bounds: np.ndarray
     constraints: np.ndarray
+
+
+class ObjectiveTerms(NamedTuple):
+    largest: np.ndarray  # of those in any variable's condition, in current value
+    gradient: np.ndarray
 
 
 class KKTResiduals:
@@ -106,9 +111,25 @@ class KKTResiduals:
     @cached_property
     def objective_scale(self) -> np.ndarray:
         """Like `scale`, but of the objective's own terms, so that no multiplier can inflate it."""
-        points, size = self.points, np.where(self.infinite_gradient, 0, self.size)
+        return self._objective_terms(self.size).largest
+
+    @property
+    def rounding_scale(self) -> np.ndarray:
+        """The unit in which two values of f count as equal, when they are near zero.
+
+        It must not exceed f by much where f is not near zero. So a small variable's curvature
+        counts at its own size, and the priced terms count only up to a limit.
+        """
+        own_size = np.maximum(np.abs(self.points.x), Tolerance.least_size * self.size)
+        curved, gradient = self._objective_terms(own_size)
+        sloped = worst(np.nan_to_num(np.abs(gradient), posinf=0) * self.size / self.bounds.weight)
+        return np.minimum(self.scale, curved + Tolerance.most_priced * sloped)
+
+    def _objective_terms(self, size: np.ndarray) -> ObjectiveTerms:
+        points, size = self.points, np.where(self.infinite_gradient, 0, size)
         unpriced = self.nlp.second_order(self.evaluated_at, 0 * points.y, points.p, size)
-        return worst(np.nan_to_num(unpriced.term_size, posinf=0) / self.bounds.weight)
+        largest = worst(np.nan_to_num(unpriced.term_size, posinf=0) / self.bounds.weight)
+        return ObjectiveTerms(largest, np.where(self.infinite_gradient, 0, unpriced.gradient))
 
     @cached_property
     def relative_gradient(self) -> np.ndarray:

@@ -35,8 +35,7 @@ class LocalResult:
     @classmethod
     def of(cls, residuals: KKTResiduals, report: KKTReport) -> Self:
         f, unique = np.where(report.passed, residuals.f, np.inf), report.unique_optimum
-        scale = np.minimum(residuals.scale, Tolerance.most_priced * residuals.objective_scale)
-        return cls(residuals.points, f, scale, unique, report.unique_multipliers)
+        return cls(residuals.points, f, residuals.rounding_scale, unique, report.unique_multipliers)
 
     @classmethod
     def empty(cls, nlp: NLP, p: np.ndarray) -> Self:
