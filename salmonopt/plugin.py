@@ -2,6 +2,8 @@
 
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -80,11 +82,13 @@ class _Solver:
             raise InputError(
                 f"solve() needs a ConcreteModel, but was given a {type(model).__name__}."
             )
-        began, branch = time.perf_counter(), Branch("main", Translation(model))
-        problem = Problem({branch: branch.translation.parameter_values({})[None]})
-        outcome = solve(problem, THOROUGH.with_starts(starts))
-        least = _least_multipliers(outcome.best.optimum) if outcome.status == "optimal" else None
-        results = _results(outcome, least, time.perf_counter() - began)
+        with _without_new_members(model):
+            began, branch = time.perf_counter(), Branch("main", Translation(model))
+            problem = Problem({branch: branch.translation.parameter_values({})[None]})
+            outcome = solve(problem, THOROUGH.with_starts(starts))
+            is_optimal = outcome.status == "optimal"
+            least = _least_multipliers(outcome.best.optimum) if is_optimal else None
+            results = _results(outcome, least, time.perf_counter() - began)
         if tee:
             print(f"salmonopt: {results.solver.message}")
         if least is not None:
@@ -94,6 +98,19 @@ class _Solver:
             else:
                 results.solution.insert(_unloaded(values, suffixes))
         return results
+
+
+@contextmanager
+def _without_new_members(model: Any) -> Iterator[None]:
+    """Reading a Param's default makes a member for it, which is taken out again."""
+    params = [param for param in model.component_objects(pyo.Param) if param.is_indexed()]
+    before = [(param, set(param.sparse_keys())) for param in params if param.mutable]
+    try:
+        yield
+    finally:
+        for param, keys in before:
+            for key in set(param.sparse_keys()) - keys:
+                del param[key]
 
 
 def _least_multipliers(optimum: Optimum) -> KKTResiduals:

@@ -155,3 +155,11 @@ def test_kinks_are_no_obstacle_away_from_the_optimum(formulation, term, best):
     path = formulation(body)
     assert solve(path).values["x"] == approx(best)
     assert "minimise" in str(salmonopt.show(path))
+
+
+def test_a_solve_makes_no_members_for_a_params_default():
+    m = pyo.ConcreteModel()
+    m.p, m.x = pyo.Param(range(3), default=2.0, mutable=True), pyo.Var(initialize=1)
+    m.o = pyo.Objective(expr=(m.x - m.p[0]) ** 2)
+    pyo.SolverFactory("salmonopt").solve(m)
+    assert (list(m.p.sparse_keys()), m.x.value) == ([0], approx(2))
