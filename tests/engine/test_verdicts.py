@@ -59,6 +59,8 @@ def test_a_fit_whose_stock_dies_away_is_that_of_least_squares(decay):
     fit = least_squares(misfits, [30, 3, 1], bounds=([1, 0.1, 0.6], [400, 20, 1.4]), ftol=1e-14)
     run = salmonopt.run(m)
     assert run.objective == approx(2 * fit.cost, rel=1e-5)
+    # In the last year nothing follows, so its price is the slope of its own misfit, or is left out.
+    assert not abs(run.shadow_prices["step.10"] - 2 * run.values["n.10"]) > 1e-4
     is_said = any("IPOPT's own point" in text for text in run.warnings)
     assert is_said == (not run.to_dict()["search"]["polished"])
 

@@ -14,8 +14,8 @@ from salmonopt.modelling.names import abridged, count
 
 APPROXIMATE = (
     "This is IPOPT's own point, which could not be polished to the exact optimum. It was checked "
-    "and priced at IPOPT's accuracy. Its objective may be off by about {:.0e}, and a value on a "
-    "bound may lie just inside it."
+    "and priced at IPOPT's accuracy. Its objective may be off by about {:.1g}, and a value on a "
+    "bound may lie just inside it. A constraint whose terms are too small for IPOPT has no price."
 )
 NOT_UNIQUE = (
     "The optimum is not unique: other values of the variables give the same objective, to within "

@@ -19,6 +19,7 @@ import numpy as np
 
 from salmonopt.engine.kkt import checks
 from salmonopt.engine.kkt.residuals import KKTResiduals
+from salmonopt.engine.nlp.linear import sum_by
 from salmonopt.engine.nlp.points import INACTIVE, LOWER, UPPER, Points, worst
 from salmonopt.engine.nlp.problem import NLP
 from salmonopt.engine.options import IPOPTS_ACCURACY, TINY, Tolerance, Zero
@@ -38,6 +39,7 @@ def check_interior(nlp: NLP, point: Points) -> Approximate | None:
     if not nlp.in_objective.any():  # then any feasible point is optimal, and nothing has a price
         point = replace(point, y=0 * point.y)
     found = _with_priced_constraints_active(KKTResiduals(nlp, point))
+    found.is_interior = True
     x, y, bounds = found.points.x, found.points.y, found.bounds
     unit = found.objective_scale[:, None] + TINY
     downhill = np.where(found.gradient > 0, x - bounds.lower, bounds.upper - x)
@@ -69,6 +71,17 @@ def check_interior(nlp: NLP, point: Points) -> Approximate | None:
         *(semidefinite, definite, checks.has_licq(found), passed, no_fault),
     )
     return Approximate(found, report, float(gaps.sum() + gains[~found.free].sum()))
+
+
+def unresolved(found: KKTResiduals) -> np.ndarray:
+    """The constraints, and then the variables' bounds, whose multipliers mean nothing here.
+
+    A constraint whose terms are all within IPOPT's tolerance is met whatever its multiplier is.
+    """
+    nlp, (constraints, variables) = found.nlp, found.nlp.jacobian_pattern
+    terms = np.abs(found.jacobian * found.points.x[:, variables])
+    are_tiny = nlp.largest_by_constraint(terms) < IPOPTS_ACCURACY.absolute
+    return np.hstack([are_tiny, sum_by(variables, nlp.n, 1.0 * are_tiny[:, constraints]) > 0])
 
 
 def _with_priced_constraints_active(found: KKTResiduals) -> KKTResiduals:

@@ -42,6 +42,8 @@ class KKTResiduals:
     condition, and so is the unit in which a change in f counts as small.
     """
 
+    is_interior = False  # IPOPT's own point, whose active set is only a guess
+
     def __init__(self, nlp: NLP, points: Points, bounds: Bounds | None = None) -> None:
         self.nlp, self.points, self.bounds = nlp, points, bounds or nlp.bounds(points.p)
         floor = np.where(nlp.positive, TINY, np.minimum(points.typical, 1))

@@ -10,6 +10,7 @@ Reference: Nocedal and Wright (2006), "Numerical Optimization", section 12.8.
 import casadi as ca
 import numpy as np
 
+from salmonopt.engine.kkt.interior_checks import unresolved
 from salmonopt.engine.kkt.multiplier_selection import are_huge, objective_terms
 from salmonopt.engine.kkt.residuals import KKTResiduals
 from salmonopt.engine.kkt.system import KKTSystem
@@ -92,6 +93,9 @@ class Prices:
                 np.where(infinite & (k != 0), np.inf * np.where(np.isnan(k), side * w, k), k)
                 for side, k in ((LOWER, lower), (UPPER, upper))
             )
+        if residuals.is_interior:
+            is_unknown = unresolved(residuals)
+            lower, upper = (np.where(is_unknown & (k != 0), np.nan, k) for k in (lower, upper))
         of_equalities = -sense * (upper - lower)[:, :m]
         lower, upper = lower.clip(0), upper.clip(0)
         whole = np.where(self.disjunct.nlp.equality, of_equalities, (lower + upper)[:, :m])
@@ -114,7 +118,7 @@ def without_finite_prices(residuals: KKTResiduals) -> tuple[np.ndarray, np.ndarr
     """
     points, suspect = residuals.points, are_huge(residuals)
     constraints, bounds = np.zeros(points.y.shape, bool), np.zeros(points.x.shape, bool)
-    if suspect.any() and not residuals.nlp.structure.has_periods:
+    if suspect.any() and not (residuals.nlp.structure.has_periods or residuals.is_interior):
         part = residuals.take(suspect)
         rounding = Tolerance.rounding * part.constraint_size * np.sign(part.points.y)
         # What has no price is let go, or any corner would make the system singular.
