@@ -278,6 +278,7 @@ class Persistence:
     levels = (1e4, 1e-2, 1e1, 1e7, 1e10)  # of stock with no fishing, the likeliest first
     fished_levels = (1e0, 1e3, 1e6)  # and with some, which a stocked river needs
     efforts = ((0.1, 1), (0.5, 1e4))  # some and much: a share of a range, or if it has no end
+    batch = 2000  # rows at a time, each of which has a dozen trials, to bound the memory
     limits = StepLimits(60)  # enough to cross from any of those levels to any real stock
     largest_life_cycle = 6  # variables, for a non-invasion constraint, which is a determinant
     non_invasion_margin = 1e-8  # so that it does not bind beside another limit at the same rate
@@ -504,6 +505,7 @@ class Responses:
 
 
 class Probe:
+    batch = 2000  # rows at a time, each of which has a dozen trials, to bound the memory
     limits = StepLimits(60)  # of a curve's points, which start from the optimum
     far_limits = StepLimits(100, 10)  # where a stock may have to grow from a trace
     off_bound = 1e-3  # of its range. A variable on its bound could not be moved.
@@ -551,6 +553,7 @@ class Chunks:
     smallest = 250  # rows, of a map of a model of middling size
     worth_cold_starts = 2000  # the least for a tiny model, or with many parameters varied
     largest = 8000  # to bound the memory, and what an interruption loses
+    between_collections = 6  # of garbage, which a short sweep never pays for
     largest_map = 20_000  # of a tiny model, which still takes only a second
     tiny_model = 20  # variables and constraints
     rows_to_a_rebuild = 15  # one row in so many is built afresh, to test the shared model

@@ -34,6 +34,8 @@ def is_extinct(equilibria: Equilibria, p: np.ndarray) -> np.ndarray:
     balances = nlp.equality & nlp.involves(nlp.structure.is_stock)
     if not equilibria.stocks or not balances.any():
         return np.zeros(len(p), bool)
+    if len(p) > Persistence.batch:
+        return np.concatenate([is_extinct(equilibria, half) for half in np.array_split(p, 2)])
     balances[[k for stock in equilibria.stocks for k in stock.balances]] = False
     when_empty = nlp.first_order(least_effort(nlp, p, Persistence.trace), p).g
     extinct = (np.abs(when_empty[:, balances]) < Persistence.empty_balance).all(axis=1)

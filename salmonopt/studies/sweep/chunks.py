@@ -1,6 +1,8 @@
 """Solving one chunk of a sweep. A chunk depends on nothing else, so any process may take it."""
 
 import math
+import gc
+import itertools
 import threading
 from typing import NamedTuple
 
@@ -22,6 +24,7 @@ from salmonopt.version import __version__
 
 # Neither IPOPT's linear solver nor CasADi's symbols may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
+_BEGUN = itertools.count(1)  # chunks, in this process
 
 
 class Solved(NamedTuple):
@@ -40,6 +43,8 @@ def solve_chunk(case: Case, rows: Table, version: str, logged_from: int | None =
     """With `logged_from`, the number of its first row, the log comes back with the results."""
     if version != __version__:
         raise SolverError(f"A worker has salmonopt {__version__}, but the sweep runs {version}.")
+    if next(_BEGUN) % Chunks.between_collections == 0:
+        gc.collect(1)  # large arrays lie in reference cycles, and do not count toward a collection
     log: list[str] = []
     with _ONE_AT_A_TIME, trace.recording(None if logged_from is None else log.append):
         return Solved(solve_rows(case, rows, [], logged_from or 1).to_bytes(), log)
