@@ -1,8 +1,8 @@
 """Solving one chunk of a sweep. A chunk depends on nothing else, so any process may take it."""
 
-import math
 import gc
 import itertools
+import math
 import threading
 from typing import NamedTuple
 
