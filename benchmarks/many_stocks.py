@@ -36,7 +36,7 @@ def seconds(*words: object) -> float:
 
 
 def scanned(draw: np.ndarray) -> float:
-    (alpha, beta), rates = np.split(draw[:, None], 2), np.linspace(0, 0.98, 9801)
+    (alpha, beta), rates = np.split(draw[:, None], 2), 1 - np.geomspace(1, 1e-3, 20_001)
     spawners = beta * (1 + np.log(1 - rates) / alpha).clip(0)
     return float((spawners.sum(axis=0) * rates / (1 - rates)).max())
 

@@ -354,7 +354,7 @@ class Sampling:
 class Trisection:
     fewest_stocks = 4  # with fewer, there are few sets of lost stocks, and rows can share optima
     first_cells = (32, 14)  # along each axis, for one shared control and for two
-    kept = 6  # cells for each axis, which covers the two or three peaks that nearly tie
+    kept = 16  # cells for each axis. With 6, a peak that tied to 1e-5 was lost in 2 rows of 1,000.
     rounds = 4  # after which a smooth peak's f is known to six digits
     limits = StepLimits(25, last_step=1e-5)  # which leaves f right to about ten digits
     batch = 3000  # rows times variables at a time, to bound the memory
