@@ -94,3 +94,15 @@ def test_a_mixed_fishery_has_one_answer(seed, writing):
 def test_huge_multipliers_do_not_make_a_poor_optimum_tie_with_the_best():
     """IPOPT starts halfway to the bounds, and empties stocks whose balances then have no price."""
     test_a_mixed_fishery_has_one_answer(10, WRITINGS[-1])
+
+
+def test_a_sweep_of_stocks_that_may_be_zero_leaves_none_out_needlessly():
+    def build(alpha=1.0, size=500.0):
+        alphas, betas = [alpha, 1.0, 2.2], np.array([size, 500, 200])
+        return fishery(alphas, betas, Writing(domain="a bound"), None)
+
+    frame = salmonopt.sweep(build, vary={"alpha": [0.3, 0.9, 2.4], "size": [50, 4000]}).frame
+    rates = np.linspace(0, 0.95, 190_001)[:, None]
+    for alpha, size, found in zip(frame["alpha"], frame["size"], frame["objective"], strict=True):
+        left = [size, 500, 200] * (1 + np.log(1 - rates) / [alpha, 1.0, 2.2]).clip(0)
+        assert found == approx((left * rates / (1 - rates)).sum(axis=1).max(), rel=1e-9)
