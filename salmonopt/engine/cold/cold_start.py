@@ -20,7 +20,7 @@ from salmonopt.engine.cold.contradictions import contradiction
 from salmonopt.engine.cold.infeasibility import FeasibilitySearch
 from salmonopt.engine.cold.multistart import Multistart
 from salmonopt.engine.cold.neighbouring_disjuncts import Lead, likely_losses, neighbours_of
-from salmonopt.engine.cold.plain_ipopt import try_plain_ipopt
+from salmonopt.engine.cold.plain_ipopt import OWN_START, try_plain_ipopt
 from salmonopt.engine.equilibrium.equilibria import Equilibria
 from salmonopt.engine.equilibrium.persistence import all_are_protected, is_extinct
 from salmonopt.engine.options import THOROUGH, Disjuncts, Ipopt
@@ -94,7 +94,7 @@ class BranchSearch:
         # A stock without a starting value could be of any size, and the sample does better.
         has_a_start = self.has_stock_sizes and (is_given.any() or not hints)
         if has_a_start or not (hints or nlp.equality.any()):
-            self.given.append(Start("the model's own start", centre))
+            self.given.append(Start(OWN_START, centre))
         if not (nlp.living.any() and nlp.equality.any()):  # otherwise the sample projects them
             self.given += [Start("a hint", x) for x in hints]
 
@@ -118,8 +118,9 @@ class BranchSearch:
     def run(self, unless_unpromising: bool = False) -> bool:
         """False if it was left unsolved, as having no start and no equilibrium in its sample."""
         nlp, is_cut_short = self.branch.nlp, bool(self.branch.cut_short)
-        is_plain_first = (nlp.is_large or nlp.is_linear) and not nlp.structure.has_periods
-        if is_plain_first := is_plain_first and self.has_stock_sizes:
+        needs_few_starts = (nlp.is_large or nlp.is_linear) and not nlp.structure.has_periods
+        is_plain_first = needs_few_starts and self.has_stock_sizes
+        if is_plain_first:
             try_plain_ipopt(self.outcome, self.branch, self.own)
         if is_cut_short and self.given and not self.effort.uses_every_start:
             self._solve_disjuncts()  # which shows that it lives more cheaply than the test would

@@ -14,7 +14,7 @@ from salmonopt.engine.pool.local_optima import Attempt
 from salmonopt.engine.pool.outcome import Outcome
 from salmonopt.engine.pool.solve_starts import take_up
 
-SOURCE = "the model's own start"
+OWN_START = "the model's own start"
 
 
 def try_plain_ipopt(
@@ -29,6 +29,6 @@ def try_plain_ipopt(
     attempt.starts += 1
     if solve.optima or solve.approximate or attempt.incumbent.x is not None:
         local_optima.attempts[row] = attempt
-    is_new = take_up(attempt, solve, SOURCE)
+    is_new = take_up(attempt, solve, OWN_START)
     if trace.is_on():
-        log.ipopt_start(attempt, SOURCE, solve, ending, is_new)
+        log.ipopt_start(attempt, OWN_START, solve, ending, is_new)
