@@ -3,15 +3,13 @@
 Give a case file and a table of its draws, with the same columns, to time those instead.
 """
 
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import ENVIRONMENT, SALMONOPT
+from timing import SALMONOPT, process
 
 DRAWS, STOCKS = 1000, [f"s{k:02}" for k in range(1, 14)]
 
@@ -29,10 +27,8 @@ def invented(folder: Path) -> tuple[Path, Path]:
     return folder / "case.toml", folder / "draws.csv"
 
 
-def seconds(*words: object) -> float:
-    began = time.perf_counter()
-    subprocess.run([*SALMONOPT, *map(str, words)], capture_output=True, check=True, env=ENVIRONMENT)
-    return time.perf_counter() - began
+def seconds(repeats: int, *words: object) -> float:
+    return process([*SALMONOPT, *map(str, words)], repeats)[0]
 
 
 def scanned(draw: np.ndarray) -> float:
@@ -43,8 +39,8 @@ def scanned(draw: np.ndarray) -> float:
 
 with tempfile.TemporaryDirectory() as name:
     case, draws = sys.argv[1:] or invented(Path(name))
-    one = min(seconds("run", case) for _ in range(3))
-    every = seconds("sweep", case, "--scenarios", draws, "--out", Path(name, "rows.csv"))
+    one = seconds(3, "run", case)
+    every = seconds(1, "sweep", case, "--scenarios", draws, "--out", Path(name, "rows.csv"))
     found = pd.read_csv(Path(name, "rows.csv"))["objective"].to_numpy()
     gap = found / np.array([scanned(draw) for draw in pd.read_csv(draws).to_numpy()]) - 1
     print(
